@@ -1,0 +1,68 @@
+"""What the market answers. Rows are periods; columns follow the order of the day's records."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from market.records import Array
+
+# From best to worst. Every status is a verified, feasible outcome.
+Status = Literal[
+    "optimal",  # the proven gap is at most 1e-6
+    "within_gap",  # the proven gap is at most solver.gap
+    "above_gap",  # the search ended with a larger proven gap
+    "unproven",  # no lower bound was proven
+]
+
+
+class ClearingError(Exception):
+    """The market could not clear. The message names the period and the cause."""
+
+
+class VerificationError(ClearingError):
+    """An outcome broke the market's own rules, so it must not be used."""
+
+
+@dataclass(frozen=True, eq=False)
+class FeederSchedule:
+    import_mw: Array  # one value for each period
+    dispatch: Array  # by Dso.units
+    shift: Array  # by Dso.nodes; positive adds load
+    shed: Array  # by Dso.nodes
+    charge: Array  # by Dso.storage
+    discharge: Array
+    soc: Array  # MWh at the end of the period
+    flow: Array  # by Dso.lines, from_node to to_node
+    voltage: Array  # by Dso.nodes, per unit
+    price: Array  # by Dso.nodes: the DSO's marginal cost of load there
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Prices and quantities."""
+
+    price: Array  # by bus
+    mcp: Array  # by bus, since each island has its own; NaN under lmp, which has none
+    lmp: Array  # by bus: the least-cost nodal price
+    dispatch: Array  # by unit
+    flow: Array  # by line
+    shed: Array  # by bus
+    feeders: tuple[FeederSchedule, ...]
+    relaxed: tuple[str, ...]  # for each period: why its rule was relaxed, or ""
+    unconstrained: "Outcome | None" = None  # redispatch: the market without line limits
+
+
+@dataclass(frozen=True, eq=False)
+class Clearing:
+    """A verified outcome, and what is proven about it."""
+
+    outcome: Outcome
+    status: Status
+    payment: float  # the operator's objective, in $
+    lower_bound: float | None
+    gap: float | None
+    regret: dict[str, float] = field(default_factory=dict)  # $, by GENCO and DSO
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def max_regret(self) -> float:
+        return max(self.regret.values(), default=0.0)
