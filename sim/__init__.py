@@ -1,0 +1,1 @@
+"""Simulate day-ahead electricity markets."""

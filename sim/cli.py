@@ -1,0 +1,75 @@
+"""The command line. Exit codes: 0 done, 1 system fault, 2 bad input, 3 the market did not clear."""
+
+import argparse
+import importlib.util
+import os
+import sqlite3
+from collections.abc import Sequence
+
+from sim.console import fail
+from sim.libraries import ONE_THREAD, version_of
+from sim.workers import WorkerError
+
+COMMANDS = (
+    "run",
+    "check",
+    "deviate",
+    "equilibrium",
+    "sweep",
+    "compare",
+    "report",
+    "import_case",
+    "ac_check",
+)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="gridgame",
+        description="Agent-based simulation of day-ahead electricity markets.",
+        epilog="Start with `gridgame run`. `gridgame COMMAND --help` describes each command.",
+    )
+    parser.add_argument("--version", action="version", version=f"gridgame {version_of('gridgame')}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name in COMMANDS:
+        if importlib.util.find_spec(f"sim.commands.{name}"):  # TEMPORARY
+            importlib.import_module(f"sim.commands.{name}").register(subparsers)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for variable, value in ONE_THREAD.items():
+        os.environ.setdefault(variable, value)  # only heeded before numpy loads
+    parser = build_parser()
+    try:
+        args = parser.parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    if not hasattr(args, "func"):
+        parser.print_help()
+        return 0
+    try:
+        return _execute(args)
+    except KeyboardInterrupt as interrupt:
+        fail("interrupted", interrupt)
+        return 130
+
+
+def _execute(args: argparse.Namespace) -> int:
+    from market.outcome import ClearingError
+    from scenarios import InputError
+
+    try:
+        return args.func(args) or 0
+    except InputError as error:
+        fail(str(error), error)
+        return 2
+    except ClearingError as error:
+        fail(f"the market could not clear: {error}", error)
+        return 3
+    except sqlite3.OperationalError as error:
+        fail(f"the results could not be stored ({error}). Is the disk full?", error)
+        return 1
+    except (OSError, WorkerError) as error:
+        fail(str(error), error)
+        return 1

@@ -1,0 +1,101 @@
+"""The CSV files under a result folder's tables/."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pandas.api.types import is_float_dtype, is_numeric_dtype
+
+from scenarios import InputError
+from sim.files import atomic_write
+
+DECIMALS = 9
+
+# Columns that are text even when they look like numbers or like "NA".
+TEXT_COLUMNS = frozenset(
+    "date time agent role behaviour bus line unit owner dso node from_node to_node storage "  # noqa: SIM905
+    "status cause message error policy verdict".split()
+)
+
+# A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+
+
+def table_path(folder: str | Path, name: str) -> Path:
+    return Path(folder) / "tables" / f"{name}.csv"
+
+
+def has_table(folder: str | Path, name: str) -> bool:
+    return table_path(folder, name).is_file()
+
+
+def write_table(
+    folder: str | Path, name: str, table: pd.DataFrame | Iterable[pd.DataFrame]
+) -> None:
+    """Write a table, or its chunks one after another."""
+    chunks = [table] if isinstance(table, pd.DataFrame) else table
+    with atomic_write(table_path(folder, name)) as file:
+        for position, chunk in enumerate(chunks):
+            cells = pd.DataFrame({_guard(name): _cells(column) for name, column in chunk.items()})
+            cells.to_csv(file, index=False, header=position == 0, lineterminator="\n")
+
+
+def read_table(folder: str | Path, name: str, text: Iterable[str] = (), **options: Any) -> Any:
+    """A DataFrame, or an iterator of them with `chunksize`. `options` go to `pandas.read_csv`."""
+    path = table_path(folder, name)
+    text_columns = TEXT_COLUMNS | set(text)
+
+    def chunks() -> Iterator[pd.DataFrame]:
+        try:
+            read = pd.read_csv(
+                path,
+                dtype=dict.fromkeys(text_columns, str),
+                keep_default_na=False,
+                na_values=[""],
+                float_precision="round_trip",
+                **options,
+            )
+            if isinstance(read, pd.DataFrame):
+                yield _restored(read, text_columns)
+                return
+            with read:
+                yield from (_restored(chunk, text_columns) for chunk in read)
+        except FileNotFoundError:
+            raise InputError(f"{path} is missing") from None
+        except ValueError as error:
+            raise InputError(f"{path} is not as gridgame wrote it: {error}") from None
+
+    return chunks() if options.get("chunksize") else next(chunks())
+
+
+def _cells(column: pd.Series) -> pd.Series:
+    if is_float_dtype(column):
+        return column.round(DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
+    return column if is_numeric_dtype(column) else _edit_text(column, _guard)
+
+
+def _restored(table: pd.DataFrame, text_columns: frozenset[str]) -> pd.DataFrame:
+    for name, column in table.items():
+        if not is_numeric_dtype(column):
+            table[name] = _edit_text(
+                column.fillna("") if name in text_columns else column, _unguard
+            )
+    return table.rename(columns=_unguard)
+
+
+def _edit_text(column: pd.Series, edit: Callable[[Any], Any]) -> pd.Series:
+    texts = {cell for cell in column.tolist() if isinstance(cell, str)}
+    return column.map(edit) if any(edit(text) != text for text in texts) else column
+
+
+def _guard(cell: Any) -> Any:
+    risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
+    return f"'{cell}" if risky else cell
+
+
+def _unguard(cell: Any) -> Any:
+    guarded = isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell)
+    return cell[1:] if guarded else cell
