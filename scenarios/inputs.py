@@ -1,0 +1,137 @@
+"""All that a scenario is made of, and reading it from a chain of layers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+
+from scenarios.changes import Change, build_settings, read_changes
+from scenarios.edits import edit_rows, edit_series
+from scenarios.faults import Fault, Findings, InputError
+from scenarios.schema import ELEMENT_TABLES, TABLES, UNIT_TABLES
+from scenarios.series import Series, read_series
+from scenarios.settings import Settings
+from scenarios.sheets import Sheet
+from scenarios.sources import Layer, find_sheets
+from scenarios.tables import Row, Tables, read_rows
+from scenarios.timeline import align, order_profiles
+
+START_WITHOUT_PROFILES = date(2020, 1, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    settings: Settings
+    tables: Tables
+    series: dict[str, Series]
+    # Tables and keys that could not be read. Checks that rest on them would only add noise.
+    faulty: frozenset[str] = frozenset()
+    origins: dict[str, str] = field(default_factory=dict)  # the file that set each key
+
+    @property
+    def units(self) -> Iterator[Row]:
+        return (row for name in UNIT_TABLES for row in self.tables[name])
+
+    @property
+    def gencos(self) -> tuple[str, ...]:
+        merged = self.settings.policy.new_owners
+        owners = {row["owner"] for row in self.tables["generators"]}
+        return tuple(sorted({merged.get(owner, owner) for owner in owners}))
+
+    @property
+    def dsos(self) -> tuple[str, ...]:
+        return tuple(sorted(row["dso"] for row in self.tables["dsos"]))
+
+    @property
+    def dates(self) -> tuple[date, ...]:
+        simulation, profiles = self.settings.simulation, self.series.get("profiles")
+        start = simulation.start or (min(profiles.days) if profiles else START_WITHOUT_PROFILES)
+        return tuple(start + timedelta(days) for days in range(simulation.days))
+
+    def fault(self, key: str, cause: str, hint: str = "") -> Fault:
+        return Fault(cause, self.origins.get(key, ""), None, key, hint)
+
+
+def read_inputs(layers: list[Layer], overrides: list[Change], findings: Findings) -> Inputs:
+    own = layers[-1]
+    # A name or a description is not inherited: it would label one study as another.
+    inherited = [c for layer in layers[:-1] for c in layer.changes]
+    changes = [
+        Change("name", "", "", own.name[:200], ""),
+        *(c for c in inherited if c.section not in ("name", "description")),
+        *own.changes,
+        *overrides,
+    ]
+    settings, faulty = build_settings(changes, findings)
+    sheets: dict[str, tuple[Sheet | None, int]] = {}
+    file_settings = []
+    for depth, layer in enumerate(layers):
+        # How files are spelled is a fact about their own folder, unless a later layer says so.
+        later = [change for other in layers[depth:] for change in other.changes] + overrides
+        stated = [c for c in [*later, *layer.changes, *overrides] if c.section == "files"]
+        file_settings.append(build_settings(stated, Findings())[0].files)
+        found = find_sheets(layer, file_settings[depth], findings)
+        sheets |= {name: (sheet, depth) for name, sheet in found.items()}
+
+    tables: Tables = dict.fromkeys(ELEMENT_TABLES, ())
+    series: dict[str, Series] = {}
+    for name, table in TABLES.items():
+        if name not in sheets:
+            continue
+        sheet, depth = sheets[name]
+        try:
+            if sheet is None or (table.has_profiles and faulty & _TIME_BASIS):
+                raise InputError([])
+            if not table.has_profiles:
+                tables[name] = read_rows(sheet, table, file_settings[depth], findings)
+                continue
+            raw = read_series(sheet, table, file_settings[depth], findings)
+            if name == "profiles":
+                series[name] = order_profiles(raw, settings.simulation, findings)
+            elif "profiles" in series:
+                series[name] = align(raw, series["profiles"], settings.simulation, findings)
+            else:
+                raise InputError(Fault("needs a table of profiles beside it", sheet.file))
+        except InputError as error:
+            findings.add(*error.faults)
+            faulty.add(name)
+
+    # A table that a layer brings replaces the earlier one, together with the edits made to it.
+    edits = [
+        change
+        for depth, layer in enumerate(layers)
+        for change in layer.changes
+        if depth >= sheets.get(change.section, (None, 0))[1]
+    ]
+    origins = {change.key: change.file for change in changes}
+    inputs = Inputs(settings, tables, series, frozenset(faulty), origins)
+    return _with_edits(inputs, edits + overrides, findings)
+
+
+_TIME_BASIS = {"profiles", "simulation.timezone", "simulation.period_minutes"}
+
+
+def with_changes(inputs: Inputs, changes: list[Change], findings: Findings) -> Inputs:
+    current = read_changes(inputs.settings.flat(), "")
+    settings, faulty = build_settings(current + changes, findings)
+    before, after = inputs.settings.flat(), settings.flat()
+    for change in changes:
+        shapes_reading = change.section == "files" or change.key in _TIME_BASIS
+        if shapes_reading and before.get(change.key) != after.get(change.key):
+            cause = "decides how the files are read, so it cannot change once they are loaded"
+            findings.add(change.fault(cause, "Give it when loading the scenario"))
+    origins = inputs.origins | {change.key: change.file for change in changes}
+    changed = replace(inputs, settings=settings, faulty=frozenset(faulty), origins=origins)
+    return _with_edits(changed, changes, findings)
+
+
+def _with_edits(inputs: Inputs, changes: list[Change], findings: Findings) -> Inputs:
+    tables, series = dict(inputs.tables), dict(inputs.series)
+    for name, table in TABLES.items():
+        own = [change for change in changes if change.section == name]
+        if not own or name in inputs.faulty:
+            continue
+        if not table.has_profiles:
+            tables[name] = edit_rows(tables[name], table, own, findings)
+        elif edited := edit_series(series.get(name), own, findings):
+            series[name] = edited
+    return replace(inputs, tables=tables, series=series)

@@ -1,0 +1,109 @@
+"""Dates and time stamps, in the spellings that people and spreadsheets use."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta, timezone
+from functools import lru_cache
+from typing import Literal
+
+DateOrder = Literal["day_first", "month_first"]
+
+_CLOCK = re.compile(
+    r"(?:[t\s,_]+|^)(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
+    r"\s*(z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?(?:\[[\w/+-]+\])?$"
+)
+_YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+_DAY_MONTH = re.compile(r"(\d\d?)(?:st|nd|rd|th|\.)?[ -]?([a-z]{3,9})\.?,?[ -]?(\d{4}|\d\d)")
+_MONTH_DAY = re.compile(r"([a-z]{3,9})\.?[ -](\d\d?)(?:st|nd|rd|th)?,?[ -](\d{4})")
+_UNREADABLE = "must be a date such as 2020-07-13, or a time such as 2020-07-13T14:00"
+
+
+def date_order_of(texts: Iterable[str]) -> DateOrder | None:
+    """The order that a column shows, by a day above 12."""
+    for text in texts:
+        if match := _YEAR_LAST.match(text):
+            if int(match[1]) > 12:
+                return "day_first"
+            if int(match[3]) > 12:
+                return "month_first"
+    return None
+
+
+def parse_date(text: str, order: DateOrder | None = None) -> date:
+    stamp = parse_stamp(text, order or date_order_of([text]))
+    if stamp.hour or stamp.minute:
+        raise ValueError("must be a date, without a time of day")
+    return stamp.date()
+
+
+def parse_stamp(text: str, order: DateOrder | None) -> datetime:
+    """Raises ValueError with what the text must be."""
+    if len(text) > 80:
+        raise ValueError(_UNREADABLE)
+    stamp = None
+    if "24:00" not in text:  # which only some Python versions accept
+        with suppress(ValueError):
+            stamp = datetime.fromisoformat(text)
+    stamp = stamp or _spelled_stamp(" ".join(text.lower().split()), order)
+    if not 1900 <= stamp.year <= 2200:
+        raise ValueError("must lie between the years 1900 and 2200")
+    if stamp.second or stamp.microsecond:  # a spreadsheet's 00:59:59.997
+        stamp += timedelta(seconds=1)
+        if stamp.second > 1:
+            raise ValueError("must be a whole minute")
+        stamp = stamp.replace(second=0, microsecond=0)
+    return stamp
+
+
+def _spelled_stamp(text: str, order: DateOrder | None) -> datetime:
+    clock = _CLOCK.search(text)
+    if clock is None:
+        return _spelled_day(text, order)
+    day = _spelled_day(text[: clock.start()], order)
+    hour, minute, second, half, utc, sign, zone_hours, zone_minutes = clock.groups()
+    if hour == "24":
+        raise ValueError("must mark the start of its period, from 00:00 to 23:45")
+    seconds = float((second or "0").replace(",", "."))
+    if int(hour) > (12 if half else 23) or int(minute) > 59 or seconds >= 60:
+        raise ValueError("must be a time of day that exists")
+    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+    zone = UTC if utc else None
+    if sign:
+        offset = timedelta(hours=int(zone_hours), minutes=int(zone_minutes or 0))
+        if offset > timedelta(hours=14):
+            raise ValueError("must have an offset of at most 14 hours")
+        zone = timezone(offset if sign == "+" else -offset)
+    return day.replace(tzinfo=zone) + timedelta(hours=hours, minutes=int(minute), seconds=seconds)
+
+
+@lru_cache(maxsize=64)
+def _spelled_day(text: str, order: DateOrder | None) -> datetime:
+    text = _WEEKDAY.sub("", text)
+    if match := _YEAR_FIRST.fullmatch(text):
+        year, _, month, day = match.groups()
+    elif match := _YEAR_LAST.fullmatch(text):
+        day, mark, month, year = match.groups()
+        if order is None and mark != "." and int(day) != int(month):
+            raise ValueError(
+                'must show which is the day (or set files.date_order to "day_first" or '
+                '"month_first"): as it stands it is ambiguous'
+            )
+        if order == "month_first":
+            day, month = month, day
+    elif (match := _DAY_MONTH.fullmatch(text)) and match[2][:3] in _MONTHS:
+        day, month, year = match[1], str(_MONTHS.index(match[2][:3]) + 1), match[3]
+    elif (match := _MONTH_DAY.fullmatch(text)) and match[1][:3] in _MONTHS:
+        day, month, year = match[2], str(_MONTHS.index(match[1][:3]) + 1), match[3]
+    elif re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        raise ValueError("must be formatted as a date, not as a spreadsheet's day number")
+    else:
+        raise ValueError(_UNREADABLE)
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900  # as POSIX reads %y
+    try:
+        return datetime(century + int(year), int(month), int(day))
+    except ValueError:
+        raise ValueError("must be a date that exists") from None

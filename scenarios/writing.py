@@ -1,0 +1,68 @@
+"""Writes a scenario folder, for the importers."""
+
+import csv
+import shutil
+import tempfile
+from collections.abc import Mapping
+from math import isinf
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import tomli_w
+
+from scenarios.cells import GUARDED_STARTS
+from scenarios.faults import Fault, InputError, shown, suggest
+from scenarios.scenario import Scenario, load_scenario
+from scenarios.schema import FORMAT_VERSION, TABLES, Column
+from scenarios.sources import SETTINGS_FILE
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def write_scenario(
+    folder: str | Path, settings: Mapping[str, Any], tables: Mapping[str, "pd.DataFrame"]
+) -> Scenario:
+    """Writes nothing unless the scenario is valid and the folder is new or empty."""
+    folder = Path(folder)
+    for name in tables:
+        if name not in TABLES:
+            raise InputError(Fault(f"unknown table {shown(name)}", hint=suggest(name, TABLES)))
+    try:
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise InputError(Fault("exists and is not empty", str(folder), hint="Choose another"))
+        with tempfile.TemporaryDirectory() as scratch:
+            draft = Path(scratch) / (folder.resolve().name or "scenario")
+            draft.mkdir()
+            document = tomli_w.dumps({"format_version": FORMAT_VERSION, **settings})
+            (draft / SETTINGS_FILE).write_text(document, encoding="utf-8")
+            for name, frame in tables.items():
+                if len(frame):
+                    _write_table(draft / f"{name}.csv", frame, TABLES[name].by_name)
+            scenario = load_scenario(draft)
+            shutil.copytree(draft, folder, dirs_exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            Fault(f"cannot be written: {error.strerror or error}", str(folder))
+        ) from None
+    return scenario
+
+
+def _write_table(path: Path, frame: "pd.DataFrame", columns: Mapping[str, Column]) -> None:
+    known = [columns.get(str(name)) for name in frame.columns]
+    cells = frame.astype(object).where(frame.notna(), None)
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(_text(name, None) for name in frame.columns)
+        for row in cells.itertuples(index=False):
+            writer.writerow(_text(value, column) for value, column in zip(row, known, strict=True))
+
+
+def _text(value: Any, column: Column | None) -> str:
+    if value is None or (isinstance(value, float) and isinf(value) and column and column.is_limit):
+        return ""
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    # The apostrophe keeps a spreadsheet from running a name as a formula; the reader drops it.
+    is_risky = isinstance(value, str) and value.startswith(GUARDED_STARTS)
+    return f"'{value}" if is_risky and (column is None or column.kind == "text") else str(value)
