@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from math import isnan
 
 from rich import box
 from rich.console import Console
@@ -54,3 +55,7 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
     # A log file has no width to fit, and a folded number cannot be searched for.
     target = console if console.is_terminal else Console(file=console.file, width=_UNLIMITED_WIDTH)
     target.print(table)
+
+
+def number(value: float, decimals: int = 2) -> str:
+    return "n/a" if isnan(value) else f"{value:z,.{decimals}f}"

@@ -32,7 +32,7 @@ _OUR_FILES = (
     f"{STORE}-journal",
     "report.html",
     "equilibrium.json",
-    "verdict.json",
+    "deviate.json",
     "scenario.json",
     "tables/*.csv",
 )

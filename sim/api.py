@@ -1,0 +1,168 @@
+"""The Python interface: `simulate`, `sweep` and their results."""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from agents.strategies import Strategy
+from scenarios import InputError, Scenario, load_scenario
+from sim.console import warn
+from sim.csv_tables import read_table
+from sim.export import refresh_tables
+from sim.folder import open_results, read_description
+from sim.runner import run_into
+from sim.sweeps import SweepPlan, sweep_into
+from sim.workers import open_pool
+
+if TYPE_CHECKING:
+    from sim.compare import Comparison
+
+
+class Results:
+    """A result folder. Each table is a DataFrame: `results.prices` or `results["prices"]`."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder).resolve()
+
+    @property
+    def description(self) -> dict[str, Any]:
+        return read_description(self.folder)
+
+    @property
+    def table_names(self) -> list[str]:
+        return sorted(path.stem for path in (self.folder / "tables").glob("*.csv"))
+
+    def write_report(self) -> Path:
+        from sim.report import write_report
+
+        return write_report(self.folder)
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self.table_names:
+            raise KeyError(f"no table {name!r}; there are: {', '.join(self.table_names)}")
+        return read_table(self.folder, name)
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name.startswith("_") or name == "folder":
+            raise AttributeError(name)
+        try:
+            return self[name]
+        except KeyError as error:
+            raise AttributeError(*error.args) from None
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.table_names]
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
+
+    def __repr__(self) -> str:
+        return f"<Results in {self.folder}: {', '.join(self.table_names)}>"
+
+
+def load_results(folder: str | Path) -> Results:
+    """Open the results of any command. Unfinished results open with a warning."""
+    if (status := read_description(folder)["status"]) != "complete":
+        refresh_tables(folder)
+        warn(f"{folder} is not complete ({status}), so its tables hold only what was finished")
+    return Results(folder)
+
+
+def simulate(
+    scenario: Scenario | str | Path,
+    *,
+    strategies: Mapping[str, Strategy] | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Results:
+    """Clear every day of a scenario. `strategies` replaces the behaviour of the agents it names.
+
+    Without `out`, the tables live in a temporary folder for as long as the Results do.
+    """
+    scenario = _loaded(scenario)
+    task = {"strategies": _describe_strategies(scenario, strategies)} if strategies else {}
+    results = _results_in(out)
+    with (
+        open_pool(workers, scheduler) as pool,
+        open_results(
+            results.folder, "run", scenario, task=task, overwrite=overwrite, resume=resume
+        ) as folder,
+    ):
+        run_into(folder, scenario, pool, strategies, progress)
+    if count := len(results.warnings):
+        warn(f"the run has {count} warning{'' if count == 1 else 's'}: see its `warnings` table")
+    return results
+
+
+def sweep(
+    scenario: Scenario | str | Path,
+    vary: Mapping[str, Iterable[object]],
+    *,
+    replications: int = 1,
+    analysis: str | None = None,
+    period_tables: bool = False,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Results:
+    """Run every combination of `vary`. A run that fails is marked so in the `summary` table."""
+    plan = SweepPlan(_loaded(scenario), vary, replications, analysis, period_tables)
+    results = _results_in(out)
+    with (
+        open_pool(workers, scheduler) as pool,
+        open_results(
+            results.folder,
+            "sweep",
+            plan.scenario,
+            task=plan.task,
+            overwrite=overwrite,
+            resume=resume,
+        ) as folder,
+    ):
+        for run, error in sweep_into(folder, plan, pool, progress):
+            warn(f"run {run} failed: {error}")
+    return results
+
+
+def compare_results(results: Iterable[Results | str | Path], baseline: int = 0) -> "Comparison":
+    """The metrics of runs, or of sweeps' policies, and their differences from the baseline."""
+    from sim.compare import compare
+
+    held = list(results)  # a temporary folder lasts only as long as its Results
+    return compare([Path(result) for result in held], baseline)
+
+
+def _loaded(scenario: Scenario | str | Path) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+
+
+def _results_in(out: str | Path | None) -> Results:
+    if out is not None:
+        return Results(out)
+    results = Results(tempfile.mkdtemp(prefix="gridgame-"))
+    weakref.finalize(results, shutil.rmtree, results.folder, ignore_errors=True)
+    return results
+
+
+def _describe_strategies(scenario: Scenario, strategies: Mapping[str, Strategy]) -> dict[str, str]:
+    for name, strategy in strategies.items():
+        if name not in scenario.agents:
+            raise InputError(f"no agent is named {name!r}; there are: {', '.join(scenario.agents)}")
+        methods = (getattr(strategy, method, None) for method in ("offer", "learn"))
+        if isinstance(strategy, type) or not all(map(callable, methods)):
+            raise InputError(
+                f"{name}'s strategy must be an object with `offer` and `learn` methods"
+            )
+    return {name: type(strategy).__qualname__ for name, strategy in strategies.items()}

@@ -1,0 +1,49 @@
+"""Every table that a run records, with its columns. docs/results.md explains them."""
+
+from typing import Any
+
+Row = tuple[Any, ...]
+Tables = dict[str, list[Row]]
+
+
+def _columns(**tables: str) -> dict[str, tuple[str, ...]]:
+    return {name: tuple(columns.split()) for name, columns in tables.items()}
+
+
+# Small tables, which a sweep keeps for every run.
+DAY_TABLES = _columns(
+    days="""date status operator_payment production_cost lower_bound gap relaxed_periods shed_mwh
+        max_regret seconds consumer_cost dso_cost load_mwh mean_price price_spread max_price
+        congested_hours curtailed_mwh emissions_t hhi lerner pivotal_hours hours periods""",
+    scenarios="date scenario weight status operator_payment production_cost lower_bound gap",
+    settlement="date agent revenue cost profit role",
+    offers="date agent behaviour slope markup withhold regret",
+    warnings="date scenario message",
+    deviation_checks="date agent profit best_profit gain slope markup withhold verdict",
+    relaxations="time scenario cause",
+    shed="time scenario dso bus mw",
+)
+
+PERIOD_TABLES = _columns(
+    prices="time scenario bus price mcp lmp relaxed load_mw shed_mw",
+    dispatch="time scenario unit owner mw available_mw offered_mw curtailed_mw emissions_t",
+    exchange="time scenario dso import_mw",
+    flows="time scenario line mw limit_mw loading",
+    feeder_nodes="""time scenario dso node voltage_pu v_min v_max price load_mw shift_mw shed_mw
+        net_load_mw""",
+    feeder_flows="time scenario dso from_node to_node mw limit_mw loading",
+    storage="time scenario dso storage charge_mw discharge_mw soc_mwh simultaneous",
+)
+
+# What a sweep adds when asked for each policy's deviations or equilibrium.
+ANALYSIS_TABLES = _columns(
+    deviations="date agent profit best_profit gain slope markup withhold verdict",
+    equilibria="date agent status epsilon rounds slope markup withhold profit gain",
+)
+
+COLUMNS = DAY_TABLES | PERIOD_TABLES | ANALYSIS_TABLES
+FLAGS = frozenset({"relaxed", "simultaneous"})
+
+
+def row_of(table: str, values: dict[str, Any]) -> Row:
+    return tuple(values[column] for column in COLUMNS[table])

@@ -1,0 +1,41 @@
+"""`gridgame check`: read a scenario, and say what is in it or what is wrong with it."""
+
+import argparse
+from typing import Any
+
+from sim.commands import options
+from sim.console import console, number, print_table
+
+
+def register(subparsers: Any) -> None:
+    about = "validate a scenario without clearing it"
+    parser = subparsers.add_parser("check", help=about, description=about)
+    options.add_scenario(parser)
+    parser.set_defaults(func=check)
+
+
+def check(args: argparse.Namespace) -> None:
+    import numpy as np
+
+    scenario = options.scenario_from(args)
+    forecasts = scenario.forecast(scenario.dates[0])
+    day = forecasts[0].day
+    load = sum(bus.load_mw for bus in day.buses)
+    load = load + sum(node.load_mw for dso in day.dsos for node in dso.nodes)
+    behaviours = sorted({scenario.agent_settings(name).behaviour for name in scenario.agents})
+    facts = {
+        "Days": f"{scenario.dates[0]} to {scenario.dates[-1]} ({len(scenario.dates)})",
+        "Pricing": scenario.rules.pricing,
+        "Behaviour": ", ".join(behaviours),
+        "Buses": len(day.buses),
+        "Lines": len(scenario.table("lines")),
+        "GENCOs": len(scenario.gencos),
+        "Their units": len(day.units),
+        "DSOs": len(day.dsos),
+        "Their feeder nodes": sum(len(dso.nodes) for dso in day.dsos),
+        "First day's scenarios": len(forecasts),
+        "First day's periods": f"{len(day.periods)} of {day.hours * 60:g} minutes",
+        "First day's peak load": f"{number(np.max(load))} MW",
+    }
+    print_table(scenario.name, ("Item", "Value"), facts.items())
+    console.print("\nThe scenario is valid.")

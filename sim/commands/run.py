@@ -1,0 +1,86 @@
+"""`gridgame run`: clear a scenario's days."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from sim.commands import options
+from sim.console import console, number, print_table, warn
+
+_DEFAULT_SCENARIO = "ieee14-34"
+_DAYS_SHOWN = 14
+_WARNINGS_SHOWN = 5
+
+
+def register(subparsers: Any) -> None:
+    about = "clear a scenario's days, and write tables and a report"
+    parser = subparsers.add_parser("run", help=about, description=about)
+    options.add_scenario(parser, default=_DEFAULT_SCENARIO)
+    options.add_output(parser)
+    options.add_workers(parser)
+    parser.set_defaults(func=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    from sim.runner import run_into
+    from sim.schedule import days_are_independent
+
+    scenario = options.scenario_from(args)
+    with options.pool_from(args) as pool, options.results_from(args, "run", scenario) as folder:
+        if not pool.is_serial and not days_are_independent(scenario):
+            console.print("Agents learn, so days run in turn. Workers serve only deviation checks.")
+        run_into(folder, scenario, pool)
+    _print_days(folder.path, f"{scenario.name}, {scenario.rules.pricing} pricing")
+    _print_agents(folder.path)
+    _print_warnings(folder.path)
+    options.finish(args, folder.path)
+
+
+def _print_days(folder: Path, title: str) -> None:
+    from sim.csv_tables import read_table
+    from sim.metrics import summarise, worst_status
+
+    days = read_table(folder, "days")
+    rows = days.to_dict("records") if len(days) <= _DAYS_SHOWN else []
+    if len(days) > 1:
+        total = {"date": f"{len(days)} days", "status": worst_status(days["status"])}
+        rows.append(total | summarise(days))
+    header = ("Day", "Status", "Payment $", "Cost $", "Gap %", "Relaxed", "Seconds")
+    cells = (
+        (
+            row["date"],
+            row["status"],
+            number(row["operator_payment"]),
+            number(row["production_cost"]),
+            number(100 * row["gap"], 4),
+            f"{row['relaxed_periods']:.4g}",
+            number(row["seconds"]),
+        )
+        for row in rows
+    )
+    print_table(title, header, cells)
+
+
+def _print_agents(folder: Path) -> None:
+    from sim.csv_tables import read_table
+
+    accounts = read_table(folder, "settlement")
+    totals = accounts.groupby("agent", sort=False)[["revenue", "cost", "profit"]].sum()
+    rows = ((agent, *map(number, figures)) for agent, *figures in totals.itertuples())
+    print_table("Settlement", ("Agent", "Revenue $", "Cost $", "Profit $"), rows)
+    if len(checks := read_table(folder, "deviation_checks")):
+        best = checks.loc[checks.groupby("date")["gain"].idxmax()].tail(_DAYS_SHOWN)
+        rows = ((row.date, row.agent, number(row.gain), row.verdict) for row in best.itertuples())
+        print_table(
+            "Largest gain found from deviating", ("Day", "Agent", "Gain $", "Verdict"), rows
+        )
+
+
+def _print_warnings(folder: Path) -> None:
+    from sim.csv_tables import read_table, table_path
+
+    warnings = read_table(folder, "warnings").drop_duplicates(["date", "message"])
+    for row in warnings.head(_WARNINGS_SHOWN).itertuples():
+        warn(row.message if row.date in row.message else f"{row.date}: {row.message}")
+    if len(warnings) > _WARNINGS_SHOWN:
+        warn(f"{len(warnings) - _WARNINGS_SHOWN} more are in {table_path(folder, 'warnings')}")

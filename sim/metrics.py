@@ -1,0 +1,85 @@
+"""The figures by which runs and policies are compared: for one day, and totalled over days."""
+
+from collections.abc import Iterable
+from math import nan
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from market.outcome import Outcome, Status
+from market.records import MarketDay
+from market.settlement import production_cost
+from sim.period_tables import by_period, curtailment, emissions
+
+_AT_LIMIT = 1 - 1e-6
+
+TOTALS = (
+    *("operator_payment", "production_cost", "consumer_cost", "dso_cost", "mean_price"),
+    *("max_price", "price_spread", "congested_hours", "curtailed_mwh", "emissions_t", "shed_mwh"),
+    *("relaxed_periods", "hhi", "lerner", "pivotal_hours", "load_mwh", "lower_bound", "gap"),
+    *("max_regret", "hours", "periods", "seconds"),
+)
+# How days combine, where it is not by their sum. Scenarios combine likewise, times their weight.
+_AVERAGED_BY = {
+    "mean_price": "load_mwh",
+    "price_spread": "hours",
+    "hhi": "hours",
+    "lerner": "hours",
+}
+_LARGEST = ("max_price", "max_regret")
+
+
+def worst_status(statuses: Iterable[str]) -> str:
+    return max(statuses, key=get_args(Status).index)
+
+
+def relative_gap(payment: float, lower_bound: float) -> float:
+    """NaN where there is no bound."""
+    return float(np.maximum(payment - lower_bound, 0.0)) / max(abs(payment), 1.0)
+
+
+def physical_metrics(day: MarketDay, outcome: Outcome) -> dict[str, float]:
+    """The figures of one scenario that follow from true costs, prices and quantities."""
+    periods, hours = len(day.periods), day.hours
+    demand = np.maximum(by_period([bus.load_mw for bus in day.buses], periods), 0.0)
+    column = {bus.name: b for b, bus in enumerate(day.buses)}
+    fleets = [(day.units, outcome.dispatch)]
+    for dso, feeder in zip(day.dsos, outcome.feeders, strict=True):
+        demand[:, column[dso.bus]] += sum(np.maximum(node.load_mw, 0.0) for node in dso.nodes)
+        fleets.append((dso.units, feeder.dispatch))
+    limits = np.array([line.limit_mw for line in day.lines])
+    congested = (np.abs(outcome.flow) >= _AT_LIMIT * limits).any(axis=1)
+    shed = outcome.shed.sum() + sum(feeder.shed.sum() for feeder in outcome.feeders)
+    figures = {
+        "production_cost": production_cost(day, outcome),
+        "load_mwh": demand.sum() * hours,
+        "mean_price": np.average(outcome.price, weights=demand if demand.any() else None),
+        "max_price": outcome.price.max(),
+        "price_spread": np.ptp(outcome.price, axis=1).mean(),
+        "congested_hours": congested.sum() * hours,
+        "curtailed_mwh": sum(curtailment(units, mw).sum() for units, mw in fleets) * hours,
+        "emissions_t": sum(emissions(units, mw, hours).sum() for units, mw in fleets),
+        "shed_mwh": shed * hours,
+        "relaxed_periods": sum(map(bool, outcome.relaxed)),
+        "hours": periods * hours,
+        "periods": periods,
+    }
+    return {name: float(value) for name, value in figures.items()}
+
+
+def summarise(days: pd.DataFrame, weights: Iterable[float] | None = None) -> dict[str, float]:
+    """Totals of rows of days.csv; with `weights`, the expectation of a day's scenarios."""
+    weight = np.ones(len(days)) if weights is None else np.fromiter(weights, float)
+    figures = dict(zip(TOTALS, days[list(TOTALS)].to_numpy(float, na_value=nan).T, strict=True))
+    totals = {name: float(weight @ values) for name, values in figures.items()}
+    for name in _LARGEST:
+        totals[name] = float(max(figures[name], default=nan))
+    for name, basis in _AVERAGED_BY.items():
+        known = np.isfinite(figures[name])
+        shares = (weight * figures[basis])[known]
+        values = figures[name][known]
+        mean = np.average(values, weights=shares if shares.any() else None) if known.any() else nan
+        totals[name] = float(mean)
+    totals["gap"] = relative_gap(totals["operator_payment"], totals["lower_bound"])
+    return totals

@@ -1,0 +1,64 @@
+"""One run: play the days that the folder lacks, and commit each as it ends."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from datetime import date
+from typing import Any
+
+from agents.strategies import Strategy
+from scenarios import Scenario
+from sim.console import progress_bar
+from sim.export import ONLY_RUN, exporting
+from sim.folder import ResultFolder
+from sim.schedule import Job, days_are_independent, work_through
+from sim.store import Entry, write_store
+from sim.workers import Pool
+
+
+def run_into(
+    folder: ResultFolder,
+    scenario: Scenario,
+    pool: Pool,
+    strategies: Mapping[str, Strategy] | None = None,
+    progress: bool = True,
+) -> None:
+    with (
+        write_store(folder, scenario) as store,
+        exporting(folder, store),
+        progress_bar(f"Clearing {scenario.name}", len(scenario.dates), progress) as advance,
+    ):
+        finished = store.finished(ONLY_RUN)
+        advance(len(finished))
+        todo = [day for day in scenario.dates if day.isoformat() not in finished]
+        if len(todo) > 1 and not (pool.is_serial or strategies) and days_are_independent(scenario):
+            entries = _in_parallel(scenario, todo, pool)
+        else:
+            entries = _day_by_day(scenario, todo, pool, strategies, store.last_state(ONLY_RUN))
+        for entry in entries:
+            store.commit(ONLY_RUN, entry)
+            advance()
+
+
+def _day_by_day(
+    scenario: Scenario,
+    days: list[date],
+    pool: Pool,
+    strategies: Mapping[str, Strategy] | None,
+    state: dict[str, Any] | None,
+) -> Iterator[Entry]:
+    from sim.model import MarketModel
+
+    if not days:
+        return
+    with closing(MarketModel(scenario, strategies, days[0], state, pool)) as model:
+        while model.running:
+            model.step()
+            yield model.entry
+
+
+def _in_parallel(scenario: Scenario, days: list[date], pool: Pool) -> Iterator[Entry]:
+    job = Job(ONLY_RUN, scenario, [day.isoformat() for day in days])
+    for _, result in work_through([job], pool):
+        if isinstance(result, Exception):
+            raise result
+        yield result

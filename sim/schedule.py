@@ -1,0 +1,136 @@
+"""Spreads the days of one or many runs over a pool, and returns each run's days in order."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from agents.strategies import Fixed, make_strategy
+from scenarios import Scenario
+from sim.columns import PERIOD_TABLES, row_of
+from sim.store import ANALYSIS, Entry
+from sim.workers import LOOK_AHEAD, Pool
+
+
+def days_are_independent(scenario: Scenario) -> bool:
+    strategies = (make_strategy(scenario.agent_settings(name)) for name in scenario.agents)
+    return all(isinstance(strategy, Fixed) for strategy in strategies)
+
+
+@dataclass(frozen=True)
+class Job:
+    """What is left to do of one run."""
+
+    run: int
+    scenario: Scenario
+    keys: list[str]  # ISO dates, perhaps followed by ANALYSIS
+    state: dict[str, Any] | None = None
+    analysis: str = ""  # "deviate" or "equilibrium"
+    period_tables: bool = True
+
+
+def work_through(jobs: Iterable[Job], pool: Pool) -> Iterator[tuple[Job, Entry | Exception]]:
+    """A job ends at its first exception, so what it yields does not depend on the pool."""
+    waiting = (_Lane(job, pool) for job in jobs if job.keys)
+    lanes: list[_Lane] = []
+    while True:
+        while _has_room(lanes, pool):
+            lane = next((lane for lane in lanes if lane.can_submit()), None)
+            if lane is None:
+                if (lane := next(waiting, None)) is None:
+                    break
+                lanes.append(lane)
+            lane.submit()
+        if not lanes:
+            return
+        if not any(lane.has_result() for lane in lanes):
+            _wait_for_any(lanes)
+        for lane in lanes:
+            while lane.has_result():
+                yield lane.job, lane.take_result()
+        lanes = [lane for lane in lanes if lane.todo or lane.futures]
+
+
+class _Lane:
+    def __init__(self, job: Job, pool: Pool) -> None:
+        self.job = job
+        self.pool = pool
+        self.scenario = pool.share(job.scenario)
+        self.independent = days_are_independent(job.scenario)
+        self.state = job.state
+        self.todo = deque(job.keys)
+        self.futures: deque[Future[Entry]] = deque()
+
+    def can_submit(self) -> bool:
+        return bool(self.todo) and (self.independent or not self.futures)
+
+    def submit(self) -> None:
+        key, job = self.todo.popleft(), self.job
+        if key == ANALYSIS:
+            future = self.pool.submit(_analyse, self.scenario, job.analysis)
+        else:
+            future = self.pool.submit(_play_day, self.scenario, key, self.state, job.period_tables)
+        self.futures.append(future)
+
+    def has_result(self) -> bool:
+        return bool(self.futures) and self.futures[0].done()
+
+    def take_result(self) -> Entry | Exception:
+        try:
+            entry = self.futures.popleft().result()
+        except Exception as error:
+            self.todo.clear()
+            while self.futures:
+                self.futures.pop().cancel()
+            return error
+        self.state = entry.state
+        return entry
+
+
+def _has_room(lanes: list[_Lane], pool: Pool) -> bool:
+    futures = [future for lane in lanes for future in lane.futures]
+    if pool.is_serial:
+        return not futures
+    unfinished = sum(not future.done() for future in futures)
+    return unfinished < 2 * pool.size and len(futures) < LOOK_AHEAD * pool.size
+
+
+def _wait_for_any(lanes: list[_Lane]) -> None:
+    """Any task that ends frees a worker, also one whose result must wait for its turn."""
+    futures = [f for lane in lanes for n, f in enumerate(lane.futures) if n == 0 or not f.done()]
+    wait(futures, return_when=FIRST_COMPLETED)
+
+
+# The tasks. They import the model themselves: a parent that only hands out work never needs it.
+
+
+def _play_day(
+    scenario: Scenario, day: str, state: dict[str, Any] | None, period_tables: bool
+) -> Entry:
+    from sim.model import MarketModel
+
+    with closing(MarketModel(scenario, first_day=date.fromisoformat(day), state=state)) as model:
+        model.step()
+    if not period_tables:
+        for name in PERIOD_TABLES:
+            del model.entry.tables[name]
+    return model.entry
+
+
+def _analyse(scenario: Scenario, kind: str) -> Entry:
+    from sim.stability import find_deviations, find_equilibrium
+
+    day = {"date": scenario.dates[0].isoformat()}
+    if kind == "deviate":
+        table, rows = (
+            "deviations",
+            find_deviations(scenario).tables["deviations"].to_dict("records"),
+        )
+    else:
+        summary = find_equilibrium(scenario).summary
+        table = "equilibria"
+        rows = [summary | play | {"agent": name} for name, play in summary["agents"].items()]
+    return Entry(ANALYSIS, {table: [row_of(table, row | day) for row in rows]})
