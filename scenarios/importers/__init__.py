@@ -1,0 +1,6 @@
+"""Scenario folders from MATPOWER cases and PyPSA networks."""
+
+from scenarios.importers.importing import import_case
+from scenarios.importers.saving import NOTES_FILE
+
+__all__ = ["NOTES_FILE", "import_case"]

@@ -1,0 +1,46 @@
+"""A scenario being put together, with a record of all that did not carry over as it was."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Kind = Literal["Approximated", "Assumed", "Dropped", "Converted"]
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Note:
+    file: str
+    kind: Kind
+    text: str
+    elements: tuple[str, ...] = ()
+
+    def describe(self, at_most: int | None = None) -> str:
+        shown = self.elements[:at_most]
+        rest = len(self.elements) - len(shown)
+        names = ", ".join(shown) + (f" and {rest} more" if rest else "")
+        return f"{self.kind} ({self.file}): {self.text}" + (f": {names}" if names else "")
+
+
+@dataclass
+class Draft:
+    file: str = ""  # the source being read
+    tables: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
+    profiles: dict[str, Any] = field(default_factory=dict)  # by column, `time` included
+    groups: dict[str, dict[str, str]] = field(default_factory=dict)  # "area" -> bus -> its area
+    notes: list[Note] = field(default_factory=list)
+
+    def add(self, table: str, **row: Any) -> None:
+        self.tables[table].append(row)
+
+    def note(self, kind: Kind, text: str, elements: Iterable[object] | None = None) -> None:
+        """A note about no elements is left out. Notes with the same text are joined."""
+        names = () if elements is None else tuple(str(element) for element in elements)
+        if elements is not None and not names:
+            return
+        for k, old in enumerate(self.notes):
+            if (old.file, old.kind, old.text) == (self.file, kind, text):
+                self.notes[k] = Note(self.file, kind, text, old.elements + names)
+                return
+        self.notes.append(Note(self.file, kind, text, names))

@@ -1,0 +1,116 @@
+"""One import from start to end: grid, feeders, owners, profiles, and the folder."""
+
+from collections.abc import Mapping, Sequence
+from math import inf
+from pathlib import Path
+from typing import Any
+
+from scenarios import limits
+from scenarios.changes import build_settings, read_changes
+from scenarios.faults import Fault, Findings, InputError, shown, suggest
+from scenarios.importers.draft import Draft, Note
+from scenarios.importers.matpower_case import read_case
+from scenarios.importers.matpower_feeder import add_feeder
+from scenarios.importers.matpower_grid import add_grid
+from scenarios.importers.owners import assign_owners
+from scenarios.importers.pypsa_network import add_network
+from scenarios.importers.saving import replaceable_files, save
+from scenarios.importers.user_tables import add_profiles
+from scenarios.scenario import Scenario
+from scenarios.schema import UNIT_TABLES
+
+SMALLEST_REACTANCE_PU = 1e-7
+
+_EXPORT = "Export it with n.export_to_netcdf('network.nc')"
+_OTHER_FORMATS = {
+    ".mat": "Write it as text with savecase('case.m', mpc) in MATLAB or Octave",
+    **dict.fromkeys((".h5", ".hdf5", ".pkl", ".pickle"), f"Opening it could run code. {_EXPORT}"),
+}
+
+
+def import_case(
+    source: Path,
+    out: Path,
+    *,
+    feeders: Sequence[tuple[Path, str]] = (),
+    owners: str = "unit",
+    flat_cost: float | None = None,
+    profiles: Path | None = None,
+    load_profile: str | None = None,
+    keys: Mapping[str, object] | None = None,
+    overwrite: bool = False,
+) -> tuple[Scenario, list[Note]]:
+    """`feeders` pairs radial cases with grid buses. `keys` are dotted, and go in scenario.toml."""
+    for path in (source, profiles, *(path for path, _ in feeders)):
+        if path and not (path.is_file() or (path is source and path.is_dir())):
+            raise InputError(Fault("there is no such file", str(path)))
+    if load_profile and not profiles:
+        raise InputError("--load-profile names a column of --profiles, which is not given")
+    replaceable = replaceable_files(out, overwrite)
+    settings = _settings(source, keys or {})
+    findings = Findings()
+    changes = [change for change in read_changes(settings, "--set") if change.section == "files"]
+    files = build_settings(changes, findings)[0].files
+    findings.raise_faults()
+
+    draft = Draft()
+    _add_source(source, draft, flat_cost)
+    grid_file = draft.file
+    if not draft.tables["generators"]:
+        raise InputError(Fault("has no generator in service, so there is no market", grid_file))
+    _bring_into_range(draft)
+    assign_owners(owners, files, draft)
+    buses = dict.fromkeys(row["bus"] for row in draft.tables["buses"])
+    for number, (path, bus) in enumerate(feeders, start=1):
+        if bus not in buses:
+            cause = f"has no bus {shown(bus)} in service for the feeder {path.name}"
+            raise InputError(Fault(cause, grid_file, hint=suggest(bus, buses)))
+        add_feeder(read_case(path, draft), f"DSO{number}", bus, draft, flat_cost)
+        _bring_into_range(draft)
+    if profiles:
+        draft.file = grid_file
+        add_profiles(profiles, load_profile or "load", files, draft)
+    return save(draft, settings, out, replaceable), draft.notes
+
+
+def _settings(source: Path, keys: Mapping[str, object]) -> dict[str, Any]:
+    name = source.resolve().stem[: limits.NAME_LENGTH]
+    settings: dict[str, Any] = {"name": name, "description": f"Imported from {source.name}"}
+    for key, value in keys.items():
+        section, _, rest = key.partition(".")
+        if rest and isinstance(settings.setdefault(section, {}), dict):
+            settings[section][rest] = value
+        else:
+            settings[key] = value
+    return settings
+
+
+def _add_source(source: Path, draft: Draft, flat_cost: float | None) -> None:
+    suffix = source.suffix.lower()
+    if source.is_dir() and not any(
+        (source / f).is_file() for f in ("network.csv", "snapshots.csv")
+    ):
+        cause = "is a folder, but not one that PyPSA exported: it has no network.csv"
+        raise InputError(Fault(cause, str(source), hint="A scenario folder runs with no import"))
+    if source.is_dir() or suffix == ".nc":
+        add_network(source, draft)
+    elif suffix == ".m":
+        add_grid(read_case(source, draft), draft, flat_cost)
+    else:
+        cause = "is not a MATPOWER .m file, or PyPSA's .nc file or CSV folder"
+        raise InputError(Fault(cause, source.name, hint=_OTHER_FORMATS.get(suffix, "")))
+
+
+def _bring_into_range(draft: Draft) -> None:
+    """Other tools write "no limit" as a huge number, and a switch as a line with no reactance."""
+    limited = dict.fromkeys(("lines", "feeder_lines", "dsos"), "limit_mw")
+    for table, column in (limited | dict.fromkeys(UNIT_TABLES, "max_mw")).items():
+        for row in draft.tables[table]:
+            if limits.MW < row.get(column, 0.0) < inf and not row.get("profile"):
+                row[column] = inf
+                draft.note("Approximated", f"limits above {limits.MW:g} MW in {table}, as none")
+    for line in draft.tables["lines"]:
+        if abs(line["reactance_pu"]) < SMALLEST_REACTANCE_PU:
+            line["reactance_pu"] = SMALLEST_REACTANCE_PU
+            text = f"reactances of about zero, as {SMALLEST_REACTANCE_PU:g} pu"
+            draft.note("Approximated", text, [line["line"]])

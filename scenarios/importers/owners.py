@@ -1,0 +1,50 @@
+"""Who owns the generators. Neither MATPOWER nor PyPSA says, and market power depends on it."""
+
+from collections import Counter
+from pathlib import Path
+
+from scenarios.faults import InputError, shown
+from scenarios.importers.draft import Draft, Row
+from scenarios.importers.user_tables import read_owners
+from scenarios.settings import Files
+
+
+def assign_owners(rule: str, files: Files, draft: Draft) -> None:
+    units = draft.tables["generators"]
+    owners = {unit["name"]: f"GENCO_{unit['name']}" for unit in units}
+    if rule == "unit":
+        draft.note("Assumed", "each generator is a GENCO of its own; --owners changes that")
+    elif rule == "bus":
+        owners = {unit["name"]: f"GENCO_{unit['bus']}" for unit in units}
+        draft.note("Assumed", "the generators of each bus form one GENCO")
+    elif rule in ("area", "zone"):
+        if rule not in draft.groups:
+            raise InputError(f"--owners {rule}: the buses of {draft.file} have no {rule}")
+        owners = {unit["name"]: f"GENCO_{draft.groups[rule][unit['bus']]}" for unit in units}
+        draft.note("Assumed", f"the generators of each {rule} form one GENCO")
+    elif rule.isdecimal():
+        if not 1 <= float(rule) <= len(units):
+            raise InputError(f"--owners {rule}: choose from 1 to {len(units)}, one for each unit")
+        owners = _dealt(units, int(rule))
+        draft.note("Assumed", f"the generators are dealt to {rule} GENCOs of similar capacity")
+    elif Path(rule).is_file():
+        given = read_owners(Path(rule), files, draft)
+        text = "generators that it does not list are GENCOs of their own"
+        draft.note("Assumed", text, [name for name in owners if name not in given])
+        owners |= given
+    else:
+        raise InputError(f"--owners {shown(rule)} is not unit, bus, area, zone, a number or a file")
+    for unit in units:
+        unit["owner"] = owners[unit["name"]]
+
+
+def _dealt(units: list[Row], firms: int) -> dict[str, str]:
+    """The largest unit first, each to the firm that has least so far."""
+    capacity = {f"GENCO{k + 1}": 0.0 for k in range(firms)}
+    count: Counter[str] = Counter()
+    owners = {}
+    for unit in sorted(units, key=lambda unit: -unit["max_mw"]):
+        firm = owners[unit["name"]] = min(capacity, key=lambda k: (capacity[k], count[k]))
+        capacity[firm] += max(unit["max_mw"], 0.0)
+        count[firm] += 1
+    return owners

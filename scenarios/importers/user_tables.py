@@ -1,0 +1,80 @@
+"""The tables that a user adds to an import: who owns which unit, and the profiles."""
+
+from pathlib import Path
+
+from scenarios.faults import Fault, Findings, InputError, listed, shown, suggest
+from scenarios.importers.draft import Draft
+from scenarios.schema import LOAD_TABLES, TABLES, Column, Table, spelling
+from scenarios.series import read_series
+from scenarios.settings import Files
+from scenarios.sheets import Sheet, read_csv, read_workbook
+from scenarios.tables import read_rows
+
+_OWNERS = Table(
+    "owners",
+    "The GENCO of each generator.",
+    ("name",),
+    tuple(Column(name, "", blank="", required=True) for name in ("name", "owner")),
+)
+
+
+def read_owners(path: Path, files: Files, draft: Draft) -> dict[str, str]:
+    findings = Findings()
+    known = dict.fromkeys(unit["name"] for unit in draft.tables["generators"])
+    dropped = {name for note in draft.notes if "generators" in note.text for name in note.elements}
+    owners: dict[str, str] = {}
+    try:
+        for row in read_rows(_sheet(path, files, findings), _OWNERS, files, findings):
+            name = row["name"]
+            if name and name not in known and name not in dropped:
+                cause = f"unknown generator {shown(name)}"
+                findings.add(row.fault("name", cause, suggest(name, known)))
+            elif owners.setdefault(name, row["owner"]) != row["owner"]:
+                findings.add(row.fault("owner", f"{name} has two owners"))
+    except InputError as error:
+        findings.add(*error.faults)
+    _conclude(findings, path, draft)
+    return owners
+
+
+def add_profiles(path: Path, load_profile: str, files: Files, draft: Draft) -> None:
+    if draft.profiles:
+        hint = "Leave out --profiles, and edit the imported profiles.csv"
+        raise InputError(Fault("has snapshots of its own", draft.file, hint=hint))
+    findings = Findings()
+    try:
+        series = read_series(_sheet(path, files, findings), TABLES["profiles"], files, findings)
+    except InputError as error:
+        findings.add(*error.faults)
+    _conclude(findings, path, draft)
+    columns = dict(zip(series.names, series.values.T, strict=True))
+    column = spelling(load_profile)
+    if column not in columns:
+        hint = f"Name the loads' column with --load-profile: {listed(columns, 14)}"
+        raise InputError(Fault(f"has no column {shown(load_profile)}", path.name, hint=hint))
+    draft.profiles = {"time": [stamp.isoformat() for stamp in series.stamps], **columns}
+    for table in LOAD_TABLES:
+        for row in draft.tables[table]:
+            row["profile"] = column
+    low, high = columns[column].min(), columns[column].max()
+    draft.note("Assumed", f"{column!r} multiplies every load, by {low:g} to {high:g}")
+    text = "profiles that nothing follows until a `profile` cell names them"
+    draft.note("Assumed", text, [name for name in columns if name != column])
+
+
+def _sheet(path: Path, files: Files, findings: Findings) -> Sheet:
+    if path.suffix.lower() != ".xlsx":
+        return read_csv(path, path.name, files.encoding, findings)
+    book = read_workbook(path, path.name, lambda _: True)
+    filled = [sheet for sheet in book.values() if any(any(row) for _, row in sheet.lines(""))]
+    if len(filled) != 1:
+        cause = f"it is unclear which sheet holds the table: {listed(book)}"
+        raise InputError(Fault(cause, path.name, hint="Save that sheet by itself"))
+    return filled[0]
+
+
+def _conclude(findings: Findings, path: Path, draft: Draft) -> None:
+    findings.raise_faults()
+    draft.file = path.name
+    for warning in findings.warnings:
+        draft.note("Assumed", warning)
