@@ -1,0 +1,18 @@
+"""How agents choose their offers."""
+
+from agents.strategies.factory import fixed_offer, make_strategy, ranges_of
+from agents.strategies.game import Game, Payoff
+from agents.strategies.offer_space import Ranges
+from agents.strategies.protocol import Fixed, Situation, Strategy
+
+__all__ = [
+    "Fixed",
+    "Game",
+    "Payoff",
+    "Ranges",
+    "Situation",
+    "Strategy",
+    "fixed_offer",
+    "make_strategy",
+    "ranges_of",
+]

@@ -1,0 +1,55 @@
+"""What a strategy is told, and what it must answer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from agents.strategies.game import Game
+from agents.strategies.offer_space import Ranges
+from market.offers import Offer
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What an agent knows when it makes the day's offer."""
+
+    agent: str
+    ranges: Ranges
+    game: Game  # today's forecast
+    yesterday: Mapping[str, Offer]  # everybody's offers; empty on the first day
+    rng: np.random.Generator
+
+    def profit_of(self, offer: Offer) -> float:
+        """Today's expected profit if the rivals repeat yesterday's offers. Clears the market."""
+        return self.game.payoff({**self.yesterday, self.agent: offer}).profits[self.agent]
+
+
+class Strategy(Protocol):
+    """Chooses one agent's offer each day.
+
+    Keep all memory in `state`, as plain JSON values, and draw from `situation.rng` only:
+    an interrupted run then resumes exactly.
+    """
+
+    state: dict[str, Any]
+
+    def offer(self, situation: Situation) -> Offer: ...
+
+    def learn(self, offer: Offer, profit: float) -> None:
+        """Called after settlement, with the day's expected profit at true cost."""
+
+
+@dataclass
+class Fixed:
+    """The same offer every day. The default is truthful."""
+
+    always: Offer = field(default_factory=Offer)
+    state: dict[str, Any] = field(default_factory=dict)
+
+    def offer(self, situation: Situation) -> Offer:
+        return self.always
+
+    def learn(self, offer: Offer, profit: float) -> None:
+        pass

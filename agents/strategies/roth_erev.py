@@ -1,0 +1,69 @@
+"""Roth-Erev reinforcement learning, in the variant that the AMES test bed uses.
+
+The update is that of Nicolaisen, Petrov and Tesfatsion (2001), and choice follows a Boltzmann
+distribution, as in the JReLM library behind AMES.
+"""
+
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+
+from agents.strategies.offer_space import STEPS, OfferSpace
+from agents.strategies.protocol import Situation
+from market.offers import Offer
+
+# With experimentation / (actions - 1) above recency, propensities grow without limit.
+LARGEST_PROPENSITY = 1e100
+
+
+@dataclass
+class RothErev:
+    """Learns from its own profit alone which offer on a grid to prefer."""
+
+    actions: int
+    recency: float
+    experimentation: float
+    initial_propensity: float
+    temperature: float
+    profit_scale: float | None = None
+    state: dict[str, Any] = field(default_factory=dict)
+
+    def offer(self, situation: Situation) -> Offer:
+        space = OfferSpace.of(situation.agent, situation.ranges, situation.game.days)
+        if not self.state:
+            if not space.levers:  # its units are out, say: the grid waits for a day that counts
+                return space.offer(())
+            grid = self._grid(space)
+            self.state = {"offers": grid, "propensities": [self.initial_propensity] * len(grid)}
+        chosen = int(situation.rng.choice(len(self.state["offers"]), p=self.probabilities()))
+        self.state["chosen"] = chosen
+        return Offer(*self.state["offers"][chosen])
+
+    def probabilities(self) -> list[float]:
+        return softmax(np.array(self.state["propensities"]) / self.temperature).tolist()
+
+    def learn(self, offer: Offer, profit: float) -> None:
+        if not self.state:
+            return
+        old = np.array(self.state["propensities"], dtype=float)
+        experience = old * self.experimentation / (len(old) - 1)
+        experience[self.state["chosen"]] = (1 - self.experimentation) * self._reward(profit)
+        new = (1 - self.recency) * old + experience
+        self.state["propensities"] = new.clip(-LARGEST_PROPENSITY, LARGEST_PROPENSITY).tolist()
+
+    def _reward(self, profit: float) -> float:
+        if self.profit_scale is not None:
+            return profit / self.profit_scale
+        # One set of parameters then suits agents of any size, and a DSO, whose profit is negative.
+        worst = self.state["worst"] = min(self.state.get("worst", profit), profit)
+        best = self.state["best"] = max(self.state.get("best", profit), profit)
+        return (profit - worst) / (best - worst) if best - worst > 1e-6 else 0.5
+
+    def _grid(self, space: OfferSpace) -> list[list[float]]:
+        values = max(round(self.actions ** (1 / len(space.levers))), 2)
+        steps = [round(STEPS * i / (values - 1)) for i in range(values)]
+        offers = map(space.offer, product(steps, repeat=len(space.levers)))
+        return [[offer.slope, offer.markup, offer.withhold] for offer in offers]

@@ -1,0 +1,67 @@
+"""What `deviate` and `equilibrium` share: their flags, and the way from flags to results."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from sim.commands import options
+from sim.console import console, progress_bar
+from sim.workers import open_pool
+
+if TYPE_CHECKING:
+    from sim.stability import Analysis
+
+CHECKPOINT = "state/clearings.jsonl"
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    options.add_scenario(parser, days=False)
+    parser.add_argument(
+        "--agent",
+        metavar="NAME",
+        action="append",
+        help="let only this agent change its offer; can be repeated (default: all)",
+    )
+    options.add_output(parser)
+    options.add_workers(parser, default=None)
+
+
+def analyse(
+    args: argparse.Namespace,
+    kind: str,
+    find: Callable[..., Analysis],
+    print_figures: Callable[[Analysis], None],
+) -> None:
+    from sim.stability.study import game_of, known_agents
+
+    scenario = options.scenario_from(args)
+    agents = known_agents(scenario, args.agent or scenario.agents)
+    day = scenario.dates[0]
+    # Starting workers takes longer than a small game does.
+    workers = args.workers or (1 if game_of(scenario, day).is_small else None)
+    with (
+        open_pool(workers, args.scheduler) as pool,
+        options.results_from(args, kind, scenario, task={"agents": ", ".join(agents)}) as folder,
+        progress_bar(f"Clearing offers for {day}", total=None) as advance,
+    ):
+        folder.update(dates=[day.isoformat()])
+        checkpoint = folder.path / CHECKPOINT
+        try:
+            analysis = find(
+                scenario, agents=agents, pool=pool, checkpoint=checkpoint, progress=advance
+            )
+        except KeyboardInterrupt as interruption:
+            interruption.add_note("The clearings so far are saved: add --resume to go on.")
+            raise
+        for name, table in analysis.tables.items():
+            folder.write_table(name, table)
+        folder.write_json(f"{kind}.json", analysis.summary)
+
+    console.print(analysis.summary["headline"], style="bold")
+    print_figures(analysis)
+    console.print()
+    for sentence in analysis.summary["verdict"]:
+        console.print(f"- {sentence}")
+    options.finish(args, folder.path)

@@ -1,0 +1,180 @@
+"""Iterated best response from one starting point, until it rests, cycles or runs out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from agents.strategies import Payoff
+from agents.strategies.offer_space import STEPS, apart
+from market.offers import Offer
+from sim.stability.deviations import Deviation, must_clear, search_deviations
+from sim.stability.plans import Offers, Plan, ask, together
+from sim.stability.study import Study
+
+Status = Literal["converged", "settled", "cycle", "budget"]
+
+# Agents who undercut each other by a hair need thousands of rounds to go once round a cycle.
+# So when play stalls it moves to a coarse grid, where it must soon rest or repeat itself.
+STALL_ROUNDS = 3
+STALL_RATIO = 0.7
+COARSE_STRIDES = (STEPS // 16, STEPS // 64, STEPS // 320)
+REAL_CYCLE_STRIDES = 3  # a narrower cycle may be the grid's own doing
+
+
+@dataclass(frozen=True)
+class Round:
+    """The offers and profits after a round, and the gains that the agents saw in it."""
+
+    offers: Offers
+    profits: dict[str, float]
+    gains: dict[str, float]
+    search: Literal["", "quick", "full"]
+    stride: int
+    spent: int  # offers tried so far
+
+    @property
+    def epsilon(self) -> float:
+        return max(self.gains.values(), default=0.0)
+
+
+class Play:
+    """`rounds[0]` holds the starting offers."""
+
+    def __init__(self, study: Study, label: str) -> None:
+        self.study = study
+        self.label = label
+        self.rounds: list[Round] = []
+        self.status: Status = "budget"
+        self.cycle_start: int | None = None
+        self.deviations: list[Deviation] | None = None  # of a full search at the last offers
+        self.spent = 0
+        self._stride = 1
+        self._finer = [*COARSE_STRIDES, 1]
+        self._seen: dict[tuple[Offer, ...], int] = {}
+        self._hints: dict[str, list[Offer]] = {agent: [] for agent in study.spaces}
+
+    @property
+    def offers(self) -> Offers:
+        return self.rounds[-1].offers
+
+    def run(self, offers: Offers, budget: int, confirm: bool) -> Plan["Play"]:
+        """With `confirm`, play goes on until a full search agrees that it is at rest."""
+        yield from self._record(offers, {}, "")
+        while len(self.rounds) <= self.study.settings.max_rounds and self.spent < budget:
+            if (yield from self._quick_round()):
+                if self._has_cycled():
+                    self.status = "cycle"
+                    break
+                if self._has_stalled():
+                    self._next_grid()
+            elif self._stride > 1:
+                self._next_grid()
+            elif not confirm or self.spent >= budget:
+                self.status = "settled"
+                break
+            else:
+                deviations = yield from self.examine()
+                if self.status == "converged":
+                    break
+                yield from self._take_best_deviation(deviations)
+        return self
+
+    def examine(self) -> Plan[list[Deviation]]:
+        """A fresh full search at the last offers. Only this can call play converged."""
+        if self.deviations is None:
+            label = f"{self.label} confirming round {len(self.rounds)}"
+            cycle = self.rounds[self.cycle_start :] if self.cycle_start is not None else []
+            hints = {a: [*h, *(r.offers[a] for r in cycle)] for a, h in self._hints.items()}
+            self.deviations = yield from search_deviations(self.study, self.offers, label, hints)
+            self.spent += sum(len(deviation.tried) - 1 for deviation in self.deviations)
+            if self.status != "cycle":
+                at_rest = all(d.lasting_gain <= self.study.tolerance for d in self.deviations)
+                self.status = "converged" if at_rest else "budget"
+        return self.deviations
+
+    def distance(self, one: Offers, other: Offers) -> int:
+        """The most lattice steps between the two, on any lever of any agent."""
+        spaces = self.study.spaces.items()
+        return max(apart(space.point(one[a]), space.point(other[a])) for a, space in spaces)
+
+    def _quick_round(self) -> Plan[bool]:
+        """Each agent responds once. Returns whether any of them moved."""
+        study, before = self.study, self.offers
+        agents = list(study.spaces)
+        turns = [agents] if study.settings.play == "simultaneous" else [[a] for a in agents]
+        effort = replace(study.quick_effort, stride=self._stride)
+        label = f"{self.label} round {len(self.rounds)}"
+        offers, gains = before, {}
+        for turn in turns:
+            found = yield from together(
+                study.respond(agent, offers, effort, label, self._hints[agent]) for agent in turn
+            )
+            targets = {}
+            for agent, (response, tried) in zip(turn, found, strict=True):
+                self.spent += len(tried) - 1
+                gains[agent] = response.gain
+                self._hints[agent] = [response.offer]
+                if response.gain > study.tolerance:
+                    targets[agent] = response.offer
+            offers = yield from self._move(offers, targets, gains)
+        yield from self._record(offers, gains, "quick")
+        return offers != before
+
+    def _take_best_deviation(self, deviations: Sequence[Deviation]) -> Plan[None]:
+        """One agent moves. The others try what was found for them in their next turn."""
+        self._hints = {deviation.agent: [deviation.offer] for deviation in deviations}
+        best = max(deviations, key=lambda deviation: deviation.lasting_gain)
+        gains = {deviation.agent: deviation.gain for deviation in deviations}
+        offers = yield from self._move(self.offers, {best.agent: best.offer}, gains)
+        yield from self._record(offers, gains, "full")
+
+    def _move(self, offers: Offers, targets: Offers, gains: dict[str, float]) -> Plan[Offers]:
+        if not targets:
+            return offers
+        moved = {**offers, **{a: self._damped(a, offers[a], to) for a, to in targets.items()}}
+        if isinstance((yield from ask(moved)), Payoff):
+            return moved
+        # Joint or partial moves may not clear. A lone, whole move is known to.
+        agent = max(targets, key=lambda name: gains[name])
+        return {**offers, agent: targets[agent]}
+
+    def _damped(self, agent: str, current: Offer, target: Offer) -> Offer:
+        space, stride, damping = self.study.spaces[agent], self._stride, self.study.settings.damping
+
+        def step(start: int, end: int) -> int:
+            held_back = int((end - start) * damping / stride)  # toward zero, so that it moves
+            return end - held_back * stride
+
+        return space.offer(tuple(map(step, space.point(current), space.point(target))))
+
+    def _record(
+        self, offers: Offers, gains: dict[str, float], search: Literal["", "quick", "full"]
+    ) -> Plan[None]:
+        payoff = yield from must_clear(offers)
+        self.rounds.append(Round(offers, payoff.profits, gains, search, self._stride, self.spent))
+        self._seen.setdefault(tuple(offers.values()), len(self.rounds) - 1)
+        self.deviations = None
+
+    def _has_cycled(self) -> bool:
+        first = self._seen[tuple(self.offers.values())]
+        lap = self.rounds[first:-1]
+        if not lap:
+            return False
+        width = max(self.distance(one.offers, other.offers) for one in lap for other in lap)
+        if self._stride > 1 and width < REAL_CYCLE_STRIDES * self._stride:
+            self._next_grid()
+            return False
+        self.cycle_start = first
+        return True
+
+    def _has_stalled(self) -> bool:
+        """True once at most: after that, grids only get finer."""
+        epsilons = [r.epsilon for r in self.rounds if r.epsilon > self.study.tolerance]
+        earlier, recent = epsilons[:-STALL_ROUNDS], epsilons[-STALL_ROUNDS:]
+        untried = len(self._finer) > len(COARSE_STRIDES)
+        ratio = STALL_RATIO ** (1 - self.study.settings.damping)  # damped play is slow anyway
+        return untried and bool(earlier) and min(recent) > ratio * min(earlier)
+
+    def _next_grid(self) -> None:
+        self._stride = self._finer.pop(0)
+        self._seen.clear()

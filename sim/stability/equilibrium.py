@@ -1,0 +1,147 @@
+"""The search for an equilibrium: several starts, then a push to see whether play returns."""
+
+from dataclasses import dataclass
+from itertools import pairwise, takewhile
+from statistics import median
+
+import numpy as np
+
+from agents.strategies import Payoff
+from agents.strategies.offer_space import STEPS
+from market.offers import Offer
+from sim.stability.deviations import Deviation
+from sim.stability.dynamics import Play
+from sim.stability.plans import Offers, Plan, ask, together
+from sim.stability.study import Study
+
+PERTURBED = "perturbed"
+FIRST_START_SHARE = 0.55  # of the budget
+SAME_OFFER = STEPS // 100
+SAME_PROFIT = 0.005
+MEASURABLE_MOVE = 7  # lattice steps; the ratio of smaller moves is mostly rounding
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """The end of the search, which need not be an equilibrium: see `reported.status`."""
+
+    starts: list[Play]
+    reported: Play  # the first start that converged, or else the first
+    deviations: list[Deviation]  # at its last offers
+    perturbed: Play | None
+
+    def distance(self, offers: Offers) -> float:
+        """From the reported offers, as a share of the lever's range."""
+        return self.reported.distance(offers, self.reported.offers) / STEPS
+
+    def same_offers(self, play: Play) -> bool:
+        return self.reported.distance(play.offers, self.reported.offers) <= SAME_OFFER
+
+    def same_profits(self, play: Play) -> bool:
+        ours, theirs = self.reported.rounds[-1].profits, play.rounds[-1].profits
+        slack = self.reported.study.tolerance
+        return all(abs(theirs[a] - p) <= slack + SAME_PROFIT * abs(p) for a, p in ours.items())
+
+    @property
+    def edges(self) -> dict[str, tuple[str, ...]]:
+        """The levers of each agent that are at the edge of their range."""
+        offers, spaces = self.reported.offers, self.reported.study.spaces
+        return {agent: space.edges(offers[agent], Offer()) for agent, space in spaces.items()}
+
+    @property
+    def starts_agree(self) -> bool | None:
+        """None if too few starts ended to tell."""
+        ended = [play for play in self.starts if play.status != "budget"]
+        if self.reported.status != "converged" or len(ended) < 2:
+            return None
+        return all(play.status != "cycle" and self.same_offers(play) for play in ended)
+
+    @property
+    def returned(self) -> bool | None:
+        """None if there was no push, or the budget ended before the answer."""
+        if self.perturbed is None:
+            return None
+        back = self.perturbed.status != "cycle" and self.same_offers(self.perturbed)
+        return None if self.perturbed.status == "budget" and not back else back
+
+    @property
+    def contraction(self) -> float | None:
+        """The ratio of successive moves after the push, if it is steady."""
+        if self.perturbed is None:
+            return None
+        spaces = self.reported.study.spaces.items()
+        points = [
+            [step for agent, space in spaces for step in space.point(played.offers[agent])]
+            for played in takewhile(lambda played: played.stride == 1, self.perturbed.rounds)
+        ]
+        sizes = np.sqrt(np.mean(np.diff(points, axis=0) ** 2, axis=1))
+        moves = takewhile(lambda size: size >= MEASURABLE_MOVE, sizes.tolist())
+        ratios = [later / earlier for earlier, later in pairwise(moves)][-3:]
+        if len(ratios) < 2:
+            return None
+        rate = median(ratios)
+        return rate if all(abs(r - rate) <= max(0.05, 0.2 * rate) for r in ratios) else None
+
+
+def search_equilibrium(study: Study, unchanged: Offers) -> Plan[Equilibrium]:
+    settings = study.settings
+    own = {**unchanged, **{a: s.ranges.clip(unchanged[a]) for a, s in study.spaces.items()}}
+    has_levers = any(space.levers for space in study.spaces.values())
+    other_starts = settings.starts - 1 if has_levers else 0
+    will_push = has_levers and settings.perturbation > 0
+    later_plays = other_starts + will_push
+
+    first_budget = round(study.budget * FIRST_START_SHARE) if later_plays else study.budget
+    first = yield from Play(study, "1").run(own, first_budget, confirm=True)
+    yield from first.examine()
+    # An overrun of the first start must not leave the others with nothing.
+    share = max(study.budget - min(first.spent, first_budget), 1) // max(later_plays, 1) + 1
+
+    plans = [_random_start(study, str(n + 2), own, share) for n in range(other_starts)]
+    push_now = will_push and first.status == "converged"
+    if push_now:
+        plans.append(_push(study, first.offers, share))
+    plays = yield from together(plans)
+    perturbed = plays.pop() if push_now else None
+
+    starts = [first, *plays]
+    for play in starts:
+        if play.status == "settled" and all(other.status != "converged" for other in starts):
+            yield from play.examine()
+    reported = next((play for play in starts if play.status == "converged"), first)
+    if will_push and reported is not first:
+        perturbed = yield from _push(study, reported.offers, share)
+    return Equilibrium(starts, reported, (yield from reported.examine()), perturbed)
+
+
+def _random_start(study: Study, label: str, own: Offers, budget: int) -> Plan[Play]:
+    drawn = {
+        agent: study.rng("start", label, agent).integers(0, STEPS + 1, len(space.levers))
+        for agent, space in study.spaces.items()
+    }
+    offers = yield from _clearing_toward(study, own, drawn)
+    return (yield from Play(study, label).run(offers, budget, confirm=True))
+
+
+def _push(study: Study, resting: Offers, budget: int) -> Plan[Play]:
+    """Unequal pushes, so that symmetric agents do not hide an unstable direction."""
+    pushed = {}
+    for agent, space in study.spaces.items():
+        point = np.array(space.point(resting[agent]))
+        sizes = study.rng("push", agent).uniform(0.5, 1, len(point))
+        push = sizes * study.settings.perturbation * STEPS
+        pushed[agent] = np.where(point + push <= STEPS, point + push, point - push)
+    offers = yield from _clearing_toward(study, resting, pushed)
+    return (yield from Play(study, PERTURBED).run(offers, budget, confirm=False))
+
+
+def _clearing_toward(study: Study, safe: Offers, goals: dict[str, np.ndarray]) -> Plan[Offers]:
+    """The offers at the goal points or, if those do not clear, part of the way there."""
+    for share in (1, 1 / 2, 1 / 4, 1 / 16):
+        offers = dict(safe)
+        for agent, space in study.spaces.items():
+            point = np.array(space.point(safe[agent]))
+            offers[agent] = space.offer(tuple(map(round, point + share * (goals[agent] - point))))
+        if isinstance((yield from ask(offers)), Payoff):
+            return offers
+    return safe

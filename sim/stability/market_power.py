@@ -1,0 +1,99 @@
+"""Indices of market power in one scenario of a day. They ignore line limits."""
+
+from dataclasses import dataclass
+from math import nan
+from typing import Any
+
+import numpy as np
+
+from market.outcome import Outcome
+from market.records import Array, MarketDay, Unit
+
+AT_LIMIT_MW = 1e-5
+
+
+@dataclass(frozen=True)
+class MarketPower:
+    """An index that is undefined, such as a share of nothing, is NaN."""
+
+    system: dict[str, float]
+    agents: list[dict[str, Any]]
+
+
+@dataclass
+class _Supply:
+    capacity: Array  # MW, by period
+    output: float = 0.0
+    revenue: float = 0.0
+    margin: float = 0.0
+
+    def add(self, unit: Unit, mw: Array, price: Array) -> None:
+        sold = np.maximum(mw, 0.0)
+        # At a true limit or a cost step the cost curve is vertical: the margin there is rent.
+        above_cost = np.maximum(price - unit.marginal_cost(mw + AT_LIMIT_MW), 0.0)
+        below_cost = np.minimum(price - unit.marginal_cost(mw), 0.0)
+        margin = above_cost * (mw < unit.max_mw - AT_LIMIT_MW)
+        margin += below_cost * (mw > unit.min_mw + AT_LIMIT_MW)
+        self.capacity = self.capacity + np.maximum(unit.max_mw, 0.0)
+        self.output += float(sold.sum())
+        self.revenue += float(sold @ price)
+        self.margin += float(sold @ margin)
+
+
+def market_power(true_day: MarketDay, outcome: Outcome) -> MarketPower:
+    supply = _supply_by_agent(true_day, outcome)
+    nodes = [node for dso in true_day.dsos for node in dso.nodes]
+    demand = sum((bus.load_mw for bus in true_day.buses), sum(node.load_mw for node in nodes))
+    has_demand = np.asarray(demand) > 0
+    output = sum(s.output for s in supply.values())
+    capacity = sum(float(s.capacity.sum()) for s in supply.values())
+
+    agents = []
+    any_pivotal = np.zeros(int(has_demand.sum()), dtype=bool)
+    for agent, own in supply.items():
+        rivals = sum((s.capacity for s in supply.values() if s is not own), np.zeros_like(demand))
+        residual = (rivals / np.where(has_demand, demand, 1.0))[has_demand]
+        pivotal = (residual < 1 - 1e-9) & (own.capacity[has_demand] > 0)
+        any_pivotal |= pivotal
+        agents.append(
+            {
+                "agent": agent,
+                "output_share": _ratio(own.output, output),
+                "capacity_share": _ratio(float(own.capacity.sum()), capacity),
+                "min_rsi": float(residual.min()) if residual.size else nan,
+                "pivotal_periods": int(pivotal.sum()),
+                "pivotal_hours": float(pivotal.sum() * true_day.hours),
+                "lerner": _ratio(own.margin, own.revenue),
+            }
+        )
+    system = {
+        "hhi": _hhi([row["output_share"] for row in agents]),
+        "capacity_hhi": _hhi([row["capacity_share"] for row in agents]),
+        "lerner": _ratio(
+            sum(s.margin for s in supply.values()), sum(s.revenue for s in supply.values())
+        ),
+        "min_rsi": min((row["min_rsi"] for row in agents), default=nan),
+        "pivotal_hours": float(any_pivotal.sum() * true_day.hours),
+    }
+    return MarketPower(system, agents)
+
+
+def _supply_by_agent(day: MarketDay, outcome: Outcome) -> dict[str, _Supply]:
+    names = [*day.gencos, *sorted(dso.name for dso in day.dsos)]
+    supply = {name: _Supply(np.zeros(len(day.periods))) for name in names}
+    bus_price = dict(zip((bus.name for bus in day.buses), outcome.price.T, strict=True))
+    for unit, mw in zip(day.units, outcome.dispatch.T, strict=True):
+        supply[unit.owner].add(unit, mw, bus_price[unit.bus])
+    for dso, feeder in zip(day.dsos, outcome.feeders, strict=True):
+        node_price = dict(zip((node.name for node in dso.nodes), feeder.price.T, strict=True))
+        for unit, mw in zip(dso.units, feeder.dispatch.T, strict=True):
+            supply[dso.name].add(unit, mw, node_price[unit.bus])
+    return supply
+
+
+def _hhi(shares: list[float]) -> float:
+    return 10_000 * sum(share**2 for share in shares) if shares else nan
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if 1e-9 < whole < np.inf else nan
