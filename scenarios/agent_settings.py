@@ -23,6 +23,9 @@ class Agents(Section):
     markup: Markup = key(0.0, "A `fixed` agent adds this to `cost_b`", "$/MWh")
     withhold: Share = key(0.0, "A `fixed` agent holds back this much capacity", "share")
     inertia: Share = key(0.25, "`best_response`: the chance of keeping yesterday's offer")
+    response_budget: Annotated[Annotated[Count, Field(ge=4, le=10**6)] | None, MayBeUnset] = key(
+        None, "`best_response`: offers tried each day; by default 40 in a small market, else 17"
+    )
     actions: Count = key(19, "`roth_erev`: about how many offers it chooses from", ge=2, le=10_000)
     recency: Share = key(0.02, "`roth_erev`: how fast propensities fade")
     experimentation: Share = key(0.2, "`roth_erev`: how much goes to the offers not made")

@@ -19,7 +19,7 @@ class Fault:
 
     def __str__(self) -> str:
         column = f"column {self.column}" if self.row and self.column else self.column
-        place = ", ".join(filter(None, (self.file, self.row and f"row {self.row}", column)))
+        place = ", ".join(filter(None, (self.file, f"row {self.row}" if self.row else "", column)))
         text = f"{place}: {self.cause}" if place else self.cause
         text = f"{text}. {self.hint}" if self.hint else text
         return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
@@ -87,6 +87,9 @@ def shown(value: object) -> str:
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     by_case = {choice.casefold(): choice for choice in islice(choices, 5000)}
+    for same in (f"{word}.0", word.removesuffix(".0"), word.lstrip("0")):
+        if same != word and same in by_case:
+            return f"Did you mean {shown(by_case[same])}? Names are text, so the spelling counts"
     if close := get_close_matches(word[:100].casefold(), by_case, n=1):
         return f"Did you mean {shown(by_case[close[0]])}?"
     return f"Choose from: {listed(by_case.values(), 14)}" if by_case else ""

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from itertools import groupby
 
 from scenarios.changes import Change, build_settings, read_changes
 from scenarios.edits import edit_rows, edit_series
 from scenarios.faults import Fault, Findings, InputError
-from scenarios.schema import ELEMENT_TABLES, TABLES, UNIT_TABLES
+from scenarios.schema import ELEMENT_TABLES, LOAD_TABLES, TABLES, UNIT_TABLES
 from scenarios.series import Series, read_series
 from scenarios.settings import Settings
 from scenarios.sheets import Sheet
@@ -16,6 +17,7 @@ from scenarios.tables import Row, Tables, read_rows
 from scenarios.timeline import align, order_profiles
 
 START_WITHOUT_PROFILES = date(2020, 1, 1)
+_TIME_BASIS = {"profiles", "simulation.timezone", "simulation.period_minutes"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,10 @@ class Inputs:
     @property
     def units(self) -> Iterator[Row]:
         return (row for name in UNIT_TABLES for row in self.tables[name])
+
+    @property
+    def loads(self) -> Iterator[Row]:
+        return (row for name in LOAD_TABLES for row in self.tables[name])
 
     @property
     def gencos(self) -> tuple[str, ...]:
@@ -107,9 +113,6 @@ def read_inputs(layers: list[Layer], overrides: list[Change], findings: Findings
     return _with_edits(inputs, edits + overrides, findings)
 
 
-_TIME_BASIS = {"profiles", "simulation.timezone", "simulation.period_minutes"}
-
-
 def with_changes(inputs: Inputs, changes: list[Change], findings: Findings) -> Inputs:
     current = read_changes(inputs.settings.flat(), "")
     settings, faulty = build_settings(current + changes, findings)
@@ -131,7 +134,8 @@ def _with_edits(inputs: Inputs, changes: list[Change], findings: Findings) -> In
         if not own or name in inputs.faulty:
             continue
         if not table.has_profiles:
-            tables[name] = edit_rows(tables[name], table, own, findings)
+            for _, layer in groupby(own, key=lambda change: change.file):
+                tables[name] = edit_rows(tables[name], table, list(layer), findings)
         elif edited := edit_series(series.get(name), own, findings):
             series[name] = edited
     return replace(inputs, tables=tables, series=series)

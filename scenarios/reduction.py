@@ -29,4 +29,4 @@ def reduce_sample(sample: Array, weights: Array, count: int) -> tuple[list[int],
     kept.sort()
     homes = np.argmin(distances[:, kept], axis=1)
     homes[kept] = np.arange(count)
-    return kept, np.bincount(homes, weights, count)
+    return kept, np.bincount(homes, weights, count).astype(float)

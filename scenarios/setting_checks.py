@@ -13,7 +13,6 @@ from scenarios.days import cost_steps, is_renewable
 from scenarios.events import fuel_factors
 from scenarios.faults import Fault, Findings, listed, shown, suggest
 from scenarios.inputs import Inputs
-from scenarios.schema import LOAD_TABLES
 from scenarios.table_checks import nonnegative_profiles, shifts
 from scenarios.uncertainty import source_faults, source_notes
 
@@ -88,7 +87,7 @@ def _dates(inputs: Inputs) -> Iterator[Fault]:
 def _profile_values(inputs: Inputs) -> Iterator[Fault]:
     nonnegative = nonnegative_profiles(inputs)
     sizes: dict[str, float] = {}
-    for row in (row for name in LOAD_TABLES for row in inputs.tables[name]):
+    for row in inputs.loads:
         size = abs(row["load_mw"]) * inputs.settings.policy.load_scale
         sizes[row["profile"]] = max(sizes.get(row["profile"], 0.0), size)
     for row in (row for row in inputs.units if row["max_mw"] < inf):
@@ -111,7 +110,7 @@ def _offers(inputs: Inputs, findings: Findings) -> None:
     """No offer that an agent can make may lie below the price floor."""
     settings, market = inputs.settings, inputs.settings.market
     steps = cost_steps(inputs)
-    events = [row for row in inputs.tables["events"] if row["start"]]
+    events = [r for r in inputs.tables["events"] if r["start"] and r["kind"] == "fuel_price"]
     changes = {row["start"] for row in events}
     changes |= {date.fromordinal((row["end"] or row["start"]).toordinal() + 1) for row in events}
     shocks = [fuel_factors(inputs, day) for day in changes]
@@ -121,8 +120,6 @@ def _offers(inputs: Inputs, findings: Findings) -> None:
         owner = row.values.get("owner") or row.values.get("dso", "")
         agent = agents.get(merged.get(owner, owner), usual)
         lowest_mw = min(row["min_mw"], 0.0) if row["profile"] else row["min_mw"]
-        if row["profile"] and not row["cost_a"]:
-            lowest_mw = 0.0
         slopes = (1.0, agent.slope, *agent.slope_range)
         rises = sum(s.rise for s in steps.get(row["name"], ()) if s.from_mw <= lowest_mw)
         carbon = settings.policy.carbon_price * row["emission_rate"]

@@ -23,9 +23,19 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_CP1252 = {
+    0xDC00 + byte: letter
+    for byte in range(128, 256)
+    if (letter := bytes([byte]).decode("cp1252", "ignore"))
+}
+_END = "\uffff"  # an extra last line: it comes out on its own unless a quotation is left open
 DELIMITERS = ",;\t|"
 HEADER_SEARCH_ROWS = 50
 Lines = Iterator[tuple[int, list[str]]]
+
+
+class NotCsv(InputError):
+    """The text cannot be split at this delimiter."""
 
 
 class TypedNumber(str):
@@ -83,9 +93,12 @@ def _decoded(raw: bytes, file: str, encoding: str | None, findings: Findings) ->
     except UnicodeDecodeError as error:
         if encoding:
             return raw.decode(encoding)
-        text = raw.decode("cp1252")
+        # Byte by byte, since a file that was edited on two systems holds both.
+        text = raw.decode("utf-8", "surrogateescape").translate(_CP1252)
+        if re.search("[\udc80-\udcff]", text):
+            raise
         row = raw.count(b"\n", 0, error.start) + 1
-        sample = text[max(error.start - 10, 0) : error.start + 10]
+        sample = text.split("\n", row)[row - 1].strip()[:60]
         hint = "If that is wrong, save it as UTF-8 or set files.encoding"
         findings.warn(Fault(f"not UTF-8, so read as cp1252: {sample!r}", file, row, hint=hint))
         return text
@@ -98,21 +111,26 @@ def read_csv(path: Path, file: str, encoding: str | None, findings: Findings) ->
     delimiters = "".join(mark for mark in DELIMITERS if mark in text[:100_000]) or ","
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
         delimiters, text = declared[1].replace('"', ","), text[declared.end() - 1 :]
-    content = text.encode(errors="replace")  # StringIO would take four bytes a character
+    if max(map(text.count, delimiters)) > limits.CSV_CELLS:
+        raise too_large(file, "cells", limits.CSV_CELLS)
+    content = f"{text}\n{_END}".encode(errors="replace")  # StringIO takes four bytes a character
+    if max(map(len, io.BytesIO(content))) > limits.LINE_BYTES:
+        raise too_large(file, "bytes in a row", limits.LINE_BYTES)
 
     def lines(delimiter: str) -> Lines:
-        if text.count(delimiter) > limits.CSV_CELLS:
-            raise too_large(file, "cells", limits.CSV_CELLS)
         stream = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
         reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=delimiter != " ")
         row = 1
         try:
             for cells in reader:
-                yield row, cells
+                if cells and cells[-1].endswith(f"\n{_END}"):
+                    raise csv.Error("the file ends inside a cell")
+                if cells != [_END]:
+                    yield row, cells
                 row = reader.line_num + 1
         except csv.Error as error:
             hint = "Is a quotation mark left open?"
-            raise InputError(Fault(f"is not CSV: {error}", file, row, hint=hint)) from None
+            raise NotCsv(Fault(f"is not CSV: {error}", file, row, hint=hint)) from None
 
     return Sheet(file, delimiters, lines)
 

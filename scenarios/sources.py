@@ -114,6 +114,8 @@ def _settings_file(entries: list[Path]) -> list[Path]:
 def _read_settings(path: Path, prefix: str, findings: Findings) -> list[Change]:
     file = prefix + path.name
     text = read_text(path, file, limits.SETTINGS_BYTES, None, findings)
+    if not text.strip():
+        findings.warn(Fault("is empty, so it sets no key", file))
     try:
         return without_version(read_changes(_parse_toml(text, file), file))
     except InputError as error:

@@ -129,12 +129,12 @@ def _series(name: str, stored: dict[str, Any]) -> Series:
 
 
 def fingerprint(inputs: Inputs) -> str:
-    """Covers what decides results: not paths, spelling, or the order of rows and columns."""
+    """Covers what decides results: not the name, the spelling or the order of rows and columns."""
     defaults = Settings().flat()
     keys = {
         key: value
         for key, value in inputs.settings.flat().items()
-        if not key.startswith(("files.", "description")) and value != defaults.get(key)
+        if not key.startswith(("files.", "name", "description")) and value != defaults.get(key, ...)
     }
     keys["simulation.start"] = str(inputs.dates[0])
     tables = {

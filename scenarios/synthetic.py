@@ -32,8 +32,8 @@ def make_year() -> dict[str, str]:
 
     forecast, actual = {}, {}
     heat, load_error = weather(72), weather(8)
-    for name, peak_hour in (("load_1", 15.5), ("load_2", 16.0), ("load_3", 17.0)):
-        forecast[name] = _load(peak_hour, heat) * (1 + 0.01 * weather(6))
+    for name, peak_hour, size in (("load_1", 15.5, 1), ("load_2", 16, 1), ("load_3", 17, 0.92)):
+        forecast[name] = size * _load(peak_hour, heat) * (1 + 0.01 * weather(6))
         actual[name] = forecast[name] * (1 + 0.02 * load_error + 0.015 * weather(4))
     front = weather(30)
     for name in ("wind_1", "wind_2"):

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from math import inf
 
 from scenarios.events import targets
-from scenarios.faults import Fault, Findings, listed, shown, suggest
+from scenarios.faults import FAULTS_PER_FILE, Fault, Findings, listed, shown, suggest
 from scenarios.inputs import Inputs
-from scenarios.schema import ELEMENT_TABLES, LOAD_TABLES, RESERVED_AGENTS, UNIT_TABLES
+from scenarios.schema import ELEMENT_TABLES, RESERVED_AGENTS, UNIT_TABLES
 from scenarios.tables import Row
 
 _SMALLEST_REACTANCE = 1e-9
@@ -63,15 +64,21 @@ def _references(inputs: Inputs, findings: Findings) -> None:
     for name, table in ELEMENT_TABLES.items():
         for column in table.columns:
             if column.refers_to and column.refers_to not in unread:
-                for row in inputs.tables[name]:
-                    noun = _NOUNS[column.refers_to]
-                    _look_up(row, column.name, noun, known[column.refers_to], findings)
+                noun, names = _NOUNS[column.refers_to], known[column.refers_to]
+                _look_up(inputs.tables[name], column.name, noun, names, findings)
 
 
-def _look_up(row: Row, column: str, noun: str, known: dict[str, None], findings: Findings) -> None:
-    if row[column] and row[column] not in known and not findings.enough(row.file):
-        hint = suggest(row[column], known) or f"The scenario has no table that lists a {noun}"
-        findings.add(row.fault(column, f"unknown {noun} {shown(row[column])}", hint))
+def _look_up(
+    rows: Iterable[Row], column: str, noun: str, known: dict[str, None], findings: Findings
+) -> None:
+    users = defaultdict(list)
+    for row in rows:
+        if row[column] and row[column] not in known:
+            users[row[column]].append(row)
+    for name, (first, *others) in islice(users.items(), FAULTS_PER_FILE + 1):
+        more = f" (and in {len(others)} more rows)" if others else ""
+        hint = suggest(name, known) or f"The scenario has no table that lists a {noun}"
+        findings.add(first.fault(column, f"unknown {noun} {shown(name)}{more}", hint))
 
 
 def _nodes_by_dso(inputs: Inputs) -> dict[str, dict[str, None]]:
@@ -86,10 +93,13 @@ def _feeder_nodes(inputs: Inputs, findings: Findings) -> None:
         return
     nodes = _nodes_by_dso(inputs)
     for name in ("feeder_lines", "feeder_generators", "storage"):
+        by_dso = defaultdict(list)
         for row in inputs.tables[name]:
+            by_dso[row["dso"]].append(row)
+        for dso, rows in by_dso.items():
             for column in ("from_node", "to_node") if name == "feeder_lines" else ("node",):
-                if row["dso"] in nodes:
-                    _look_up(row, column, "feeder node", nodes[row["dso"]], findings)
+                if dso in nodes:
+                    _look_up(rows, column, "feeder node", nodes[dso], findings)
 
 
 def _lines(inputs: Inputs) -> Iterator[Fault]:
@@ -218,8 +228,7 @@ def _doubts(inputs: Inputs) -> Iterator[Fault]:
     for row in inputs.tables["dsos"]:
         yield from _above(row, "v_min", "v_root")
         yield from _above(row, "v_root", "v_max")
-    loads = [row for name in LOAD_TABLES for row in inputs.tables[name]]
-    if not any(row["load_mw"] or row["constant_load_mw"] for row in loads):
+    if not any(row["load_mw"] or row["constant_load_mw"] for row in inputs.loads):
         yield Fault("no bus or feeder node has any load")
     parts = _Components()
     for row in inputs.tables["lines"]:

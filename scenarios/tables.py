@@ -1,7 +1,9 @@
 """From rows of text to a table of the schema: its header, its notation and its typed rows."""
 
 import re
+from collections import deque
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from math import nan
@@ -12,10 +14,18 @@ from scenarios.cells import Notation, decimal_mark_of, parse_cell, tidy
 from scenarios.faults import Fault, Findings, InputError, listed, shown, suggest
 from scenarios.schema import Column, Table, spelling
 from scenarios.settings import Files
-from scenarios.sheets import HEADER_SEARCH_ROWS, Lines, Sheet, TypedDate, TypedNumber, too_large
+from scenarios.sheets import (
+    HEADER_SEARCH_ROWS,
+    Lines,
+    NotCsv,
+    Sheet,
+    TypedDate,
+    TypedNumber,
+    too_large,
+)
 from scenarios.stamps import date_order_of
 
-_NOTE_HEADERS = ("note", "notes", "comment", "comments")
+_NOTE_HEADERS = ("note", "notes", "comment", "comments", "remark", "remarks")
 _TIME_HEADERS = ("timestamp", "datetime", "date_time", "date", "snapshot")
 _TOTALS = ("total", "totals", "sum", "grand total", "subtotal")
 
@@ -157,13 +167,18 @@ def _names(header: list[str], table: Table) -> set[str]:
     return {_column_name(text, table) for text in header}
 
 
+def _first_rows(sheet: Sheet, delimiter: str) -> Lines:
+    filled = (line for line in sheet.lines(delimiter) if "".join(line[1]).strip())
+    with suppress(NotCsv):  # a wrong delimiter; with the right one, reading the rows says so
+        yield from islice(filled, HEADER_SEARCH_ROWS)
+
+
 def _find_header(sheet: Sheet, table: Table) -> tuple[str, int, list[str]]:
     """The delimiter and row that give most of the table's columns. A title may stand above."""
     best, found = (0, 0), None
     first = None
     for delimiter in sheet.delimiters or [""]:
-        filled = (line for line in sheet.lines(delimiter) if "".join(line[1]).strip())
-        for number, cells in islice(filled, HEADER_SEARCH_ROWS):
+        for number, cells in _first_rows(sheet, delimiter):
             if len(cells) > limits.COLUMNS:
                 raise too_large(sheet.file, "columns", limits.COLUMNS)
             header = [tidy(cell) for cell in cells]
@@ -178,6 +193,7 @@ def _find_header(sheet: Sheet, table: Table) -> tuple[str, int, list[str]]:
     if found:
         return found
     if first is None:
+        deque(sheet.lines(sheet.delimiters[:1]), maxlen=0)  # raises if a quotation swallowed it
         raise InputError(Fault("is empty", sheet.file, hint="It needs a header row"))
     if table.has_profiles and not first[2][0]:
         return first
@@ -197,7 +213,7 @@ def _data_rows(
     most = limits.SERIES_ROWS if table.has_profiles else limits.TABLE_ROWS
     width = max(place for place, text in enumerate(header) if text) + 1
     unnamed = [place for place in unnamed if place < width]
-    count, short = 0, []
+    count, short, long = 0, [], []
     for number, cells in lines:
         if findings.enough(sheet.file):
             raise InputError([])
@@ -208,6 +224,8 @@ def _data_rows(
         count += 1
         if count > most:
             raise too_large(sheet.file, "rows", most)
+        if count * (width - 1) > limits.CSV_CELLS:
+            raise too_large(sheet.file, "cells", limits.CSV_CELLS)
         # Only a row counter may stand under a blank header.
         stray = [cells[p] for p in unnamed if p < len(cells) and (p or not cells[p].isdigit())]
         if extra := tidy("".join(stray + cells[width:])):
@@ -221,10 +239,15 @@ def _data_rows(
                 findings.add(Fault(cause, sheet.file, number, hint="Begin a note with #"))
                 continue
             short.append(number)
-        yield number, cells + [""] * (width - len(cells))
+        elif len(cells) > len(header) and sheet.delimiters == ",":
+            long.append(number)
+        yield number, cells[:width] + [""] * (width - len(cells))
     if short:
         cause = f"rows shorter than the header are taken to end in blanks: {listed(short)}"
         findings.warn(Fault(cause, sheet.file))
+    if 0 < len(long) < count:
+        cause = f"some rows have more commas than the header: {listed(long)}"
+        findings.warn(Fault(cause, sheet.file, hint="Does a number hold a decimal comma?"))
 
 
 def _is_comment(cells: list[str], width: int) -> bool:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta, timezone
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
-from scenarios.faults import Fault, Findings, InputError, suggest
+from scenarios.faults import Fault, Findings, InputError, listed, suggest
 from scenarios.series import RawSeries, Series
 from scenarios.settings import PERIOD_MINUTES, Simulation
 
@@ -32,17 +32,23 @@ def order_profiles(raw: RawSeries, simulation: Simulation, findings: Findings) -
     labels = tuple(label(stamps[index]) for index in order)
     series = Series(raw.file, raw.names, labels, raw.values[order], minutes)
     clocks = {tuple(stamp[11:16] for stamp in labels[rows]) for rows in series.days.values()}
+    skipped = []
     for earlier, later in pairwise(order):
         if findings.enough(raw.file):
             break
         before, after = stamps[earlier], stamps[later]
         step = (after - before) // _MINUTE
+        if after.date() < before.date():
+            cause = f"{label(after)} follows {label(before)}, but on an earlier date"
+            findings.add(Fault(cause, raw.file, raw.rows[later], "time", "Set simulation.timezone"))
         if step == minutes:
             continue
         # Whole days may be left out, and so may the same hours of every day.
         day_ends = (before + minutes * _MINUTE).date() > before.date()
         whole_days = day_ends and not (after.hour or after.minute)
         if after.date() > before.date() and (whole_days or len(clocks) == 1):
+            if (after.date() - before.date()).days > 1:
+                skipped.append(f"{before.date()} and {after.date()}")
             continue
         if step % minutes or step < minutes:
             cause = f"{label(after)} is {step} minutes after {label(before)}, not {minutes}"
@@ -51,6 +57,8 @@ def order_profiles(raw: RawSeries, simulation: Simulation, findings: Findings) -
             cause = f"gap: {first} is missing" + (f", and {count - 1} more" if count > 1 else "")
         hint = _CLOCK_CHANGE if step == minutes + 60 and _may_be_clock_change(after) else ""
         findings.add(Fault(cause, raw.file, raw.rows[later], "time", hint))
+    if skipped:
+        findings.warn(Fault(f"gap: there are no days between {listed(skipped, 3)}", raw.file))
     return series
 
 

@@ -12,7 +12,6 @@ from scenarios.draws import generator
 from scenarios.faults import Fault, InputError, listed, shown
 from scenarios.inputs import Inputs
 from scenarios.reduction import reduce_sample
-from scenarios.schema import LOAD_TABLES
 from scenarios.series import Series
 
 FEWEST_PAST_DAYS = 7
@@ -22,10 +21,11 @@ def weighted_profiles(inputs: Inputs, day: date) -> list[tuple[float, dict[str, 
     profiles = inputs.series.get("profiles")
     if faults := list(source_faults(inputs, day)):
         raise InputError(faults)
-    if profiles is None:
-        return [(1.0, {})]
+    count = inputs.settings.uncertainty.scenarios
+    if profiles is None or not profiles.names:
+        return [(1 / count, {})] * count
     forecast = profiles.values[profiles.days[day]]
-    if inputs.settings.uncertainty.scenarios == 1:
+    if count == 1:
         weights, values = np.ones(1), forecast[None]
     elif _source(inputs) == "table":
         weights, values = _from_table(inputs, day, forecast)
@@ -46,10 +46,15 @@ def source_faults(inputs: Inputs, day: date) -> Iterator[Fault]:
     count, source = inputs.settings.uncertainty.scenarios, _source(inputs)
     if count == 1:
         return
-    needed = {"table": "scenarios", "history": "actuals"}.get(source, "profiles")
-    if needed not in inputs.series:
-        key = "uncertainty.scenarios" if needed == "profiles" else "uncertainty.source"
-        yield inputs.fault(key, f"{count} scenarios need {needed}.csv, which is not there")
+    if (profiles := inputs.series.get("profiles")) and source != "table":
+        settings = inputs.settings.uncertainty
+        size = max(settings.sample, settings.history_days, count)
+        if size * profiles.values[profiles.days[day]].size > limits.SAMPLE_VALUES:
+            cause = f"a sample of {size} days would hold over {limits.SAMPLE_VALUES:,} values"
+            yield inputs.fault("uncertainty.sample", cause, "Choose a smaller one")
+    needed = {"table": "scenarios", "history": "actuals"}.get(source)
+    if needed and needed not in inputs.series:
+        yield inputs.fault("uncertainty.source", f"needs {needed}.csv, which is not there")
     elif source == "table":
         yield from _table_faults(inputs, day)
     elif source == "history" and (found := len(_past_days(inputs, day, count))) < count:
@@ -62,8 +67,11 @@ def source_notes(inputs: Inputs) -> Iterator[Fault]:
     if count == 1 and "scenarios" in inputs.series:
         cause = "is not used, since uncertainty.scenarios is 1"
         yield Fault(cause, inputs.series["scenarios"].file)
+    if count > 1 and not any(row["profile"] for row in (*inputs.units, *inputs.loads)):
+        cause = f"nothing follows a profile, so the {count} scenarios are all the same"
+        yield inputs.fault("uncertainty.scenarios", cause)
     if count > 1 and _source(inputs) == "auto" and "actuals" in inputs.series:
-        fewest = max(count, FEWEST_PAST_DAYS)
+        fewest = _fewest_days(inputs)
         if early := [day for day in inputs.dates if len(_past_days(inputs, day, fewest)) < fewest]:
             cause = f"fewer than {fewest} whole days come before {listed(early, 3)}"
             yield Fault(cause, inputs.series["actuals"].file, hint="The error model stands in")
@@ -140,7 +148,7 @@ def _past_errors(inputs: Inputs, day: date, past_days: list[date]) -> Array:
 
 
 def _model_errors(inputs: Inputs, day: date, size: int, loads: Array) -> Array:
-    """Relative errors, draws x periods x profiles: stationary, Gaussian and first-order."""
+    """Draws x periods x profiles of a standard normal, first-order autoregressive process."""
     profiles, model = inputs.series["profiles"], inputs.settings.uncertainty
     rows = profiles.days[day]
 
@@ -155,37 +163,51 @@ def _model_errors(inputs: Inputs, day: date, size: int, loads: Array) -> Array:
     for period in range(1, errors.shape[1]):
         fresh = np.sqrt(1 - memory**2) * errors[:, period]
         errors[:, period] = memory * errors[:, period - 1] + fresh
-    return errors * np.where(loads, model.load_sigma, model.renewable_sigma)
+    return errors
+
+
+def _usable_past(inputs: Inputs, day: date) -> list[date]:
+    """The days that lend their errors to this one; none where the model stands in."""
+    settings = inputs.settings.uncertainty
+    if settings.source == "model" or "actuals" not in inputs.series:
+        return []
+    days = _past_days(inputs, day, max(settings.history_days, settings.scenarios))
+    return days if settings.source == "history" or len(days) >= _fewest_days(inputs) else []
+
+
+def _fewest_days(inputs: Inputs) -> int:
+    settings = inputs.settings.uncertainty
+    return max(settings.scenarios, min(FEWEST_PAST_DAYS, settings.history_days))
 
 
 def _from_errors(inputs: Inputs, day: date, forecast: Array) -> tuple[Array, Array]:
     profiles, settings = inputs.series["profiles"], inputs.settings.uncertainty
-    count, source = settings.scenarios, settings.source
-    load_names = {row["profile"] for name in LOAD_TABLES for row in inputs.tables[name]}
+    past_days = _usable_past(inputs, day)
+    size = len(past_days) or max(settings.sample, settings.scenarios)
+    load_names = {row["profile"] for row in inputs.loads}
     loads = np.array([name in load_names for name in profiles.names])
-    past_days = []
-    if source != "model" and "actuals" in inputs.series:
-        past_days = _past_days(inputs, day, max(settings.history_days, count))
-        if source == "auto" and len(past_days) < max(
-            count, min(FEWEST_PAST_DAYS, settings.history_days)
-        ):
-            past_days = []
-
-    size = len(past_days) or max(settings.sample, count)
-    if size * forecast.size > limits.SAMPLE_VALUES:
-        cause = f"a sample of {size} would hold more than {limits.SAMPLE_VALUES:,} values"
-        raise InputError(inputs.fault("uncertainty.sample", cause, "Choose a smaller one"))
-    modelled = np.full(len(profiles.names), source != "history")
-    errors = _model_errors(inputs, day, size, loads) * forecast * modelled
+    sigma = np.where(loads, settings.load_sigma, settings.renewable_sigma)
+    modelled = np.full(len(loads), settings.source != "history")
+    errors = _model_errors(inputs, day, size, loads) * sigma * forecast * modelled
     if past_days:
         measured = [profiles.names.index(name) for name in inputs.series["actuals"].names]
         errors[:, :, measured] = _past_errors(inputs, day, past_days)
         modelled[measured] = False
 
-    kept, weights = reduce_sample(_points(errors), np.ones(size), count)
+    kept, weights = reduce_sample(_points(errors), np.ones(size), settings.scenarios)
     errors = errors[kept]
-    # The model has no bias, but a few draws of it do, and that would pass for an effect of risk.
-    errors -= np.tensordot(weights, errors, axes=1) * modelled
+    errors = np.where(modelled, _with_moments(errors, weights, sigma * forecast), errors)
     highest = np.maximum(profiles.values[: profiles.days[day].stop].max(axis=0), 1.0)
-    low = np.where(forecast < 0, -np.inf, 0.0)
-    return weights, np.clip(forecast + errors, low, np.where(loads, np.inf, highest))
+    lowest = np.where(forecast < 0, -np.inf, 0.0)
+    return weights, np.clip(forecast + errors, lowest, np.where(loads, np.inf, highest))
+
+
+def _with_moments(errors: Array, weights: Array, deviation: Array) -> Array:
+    """Restores the model's mean in each period, and its variance over the day.
+
+    A few draws are biased, and reduction favours the mild ones. Either would pass for an effect
+    of uncertainty that changes with the number of scenarios.
+    """
+    centred = errors - np.tensordot(weights, errors, axes=1)
+    variance = np.tensordot(weights, centred**2, axes=1).sum(axis=0)
+    return centred * np.sqrt((deviation**2).sum(axis=0) / np.where(variance > 0, variance, 1.0))
