@@ -1,6 +1,7 @@
 """What the market answers. Rows are periods; columns follow the order of the day's records."""
 
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Literal
 
 from market.records import Array
@@ -12,6 +13,14 @@ Status = Literal[
     "above_gap",  # the search ended with a larger proven gap
     "unproven",  # no lower bound was proven
 ]
+
+
+class Relaxation(IntEnum):
+    """How far a period's pricing rule gave way."""
+
+    NONE = 0
+    CONGESTED_ENDS = 1  # uniform pricing only: hybrid pricing at u = 1
+    EVERY_BUS = 2
 
 
 class ClearingError(Exception):
@@ -48,6 +57,8 @@ class Outcome:
     shed: Array  # by bus
     feeders: tuple[FeederSchedule, ...]
     relaxed: tuple[str, ...]  # for each period: why its rule was relaxed, or ""
+    relaxation: tuple[Relaxation, ...] = ()
+    least_cost: "Outcome | None" = None  # what sets the MCP's limit, and the source of `lmp`
     unconstrained: "Outcome | None" = None  # redispatch: the market without line limits
 
 

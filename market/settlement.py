@@ -53,6 +53,6 @@ def settle(
     if rules.pricing != "lmp":
         return (*accounts, Account(LOADS, "loads", -payment, 0.0))
     served = np.column_stack([bus.load_mw for bus in true_day.buses]) - outcome.shed
-    bill = float((outcome.price * served).sum()) * hours
+    bill = float((outcome.price * served)[served != 0].sum()) * hours
     rent = Account(CONGESTION_RENT, "rent", bill - payment, 0.0)
     return (*accounts, Account(LOADS, "loads", -bill, 0.0), rent)

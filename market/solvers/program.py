@@ -1,0 +1,114 @@
+"""A program with a separable convex objective, and its reduction."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from market.records import Array
+
+TOLERANCE = 1e-7
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `curvature·x² + cost·x` with `row_lower ≤ matrix·x ≤ row_upper`, within bounds."""
+
+    cost: Array
+    curvature: Array
+    lower: Array
+    upper: Array
+    matrix: sparse.csr_array
+    row_lower: Array
+    row_upper: Array
+
+    def objective(self, x: Array) -> float:
+        return float(self.curvature @ x**2 + self.cost @ x)
+
+    def violation(self, x: Array) -> float:
+        rows = self.matrix @ x
+        excess = (self.lower - x, x - self.upper, self.row_lower - rows, rows - self.row_upper)
+        return max(float(part.max(initial=0.0)) for part in excess)
+
+    def with_rows(self, matrix: sparse.csr_array, lower: Array, upper: Array) -> "Program":
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, matrix], format="csr"),
+            row_lower=np.concatenate([self.row_lower, lower]),
+            row_upper=np.concatenate([self.row_upper, upper]),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """A program without its fixed columns and idle rows."""
+
+    program: Program
+    columns: Mask
+    rows: Mask
+    fixed: Array  # zero in the columns that remain
+
+    def restore(self, x: Array) -> Array:
+        full = self.fixed.copy()
+        full[self.columns] = x
+        return full
+
+
+def reduce(program: Program, integer: Mask | None = None) -> Reduction | None:
+    """Turn rows with one free column into bounds, and drop what is fixed. None if infeasible."""
+    matrix = program.matrix
+    count = matrix.shape[0]
+    row = np.repeat(np.arange(count), np.diff(matrix.indptr))
+    column, value = matrix.indices, matrix.data
+    lower, upper = program.lower.copy(), program.upper.copy()
+    row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
+    rows = (row_lower > -np.inf) | (row_upper < np.inf)
+    live = rows[row] & (value != 0)
+    while True:
+        row, column, value = row[live], column[live], value[live]
+        if integer is not None:
+            lower[integer] = np.ceil(lower[integer] - 1e-6)
+            upper[integer] = np.floor(upper[integer] + 1e-6)
+        if (lower > upper + TOLERANCE).any():
+            return None
+        columns = upper - lower > 1e-11
+        free = columns[column]
+        constant = np.bincount(row[~free], value[~free] * lower[column[~free]], count)
+        row_lower -= constant
+        row_upper -= constant
+        width = np.bincount(row[free], minlength=count)
+        empty = rows & (width == 0)
+        if (row_lower[empty] > TOLERANCE).any() or (row_upper[empty] < -TOLERANCE).any():
+            return None
+        # Dividing by a tiny coefficient would blow the row's tolerance up into a wrong bound.
+        single = free & (width[row] == 1) & (np.abs(value) > 1e-3)
+        rows &= ~empty
+        rows[row[single]] = False
+        live = free & ~single
+        if not single.any():
+            break
+        ends = row_lower[row[single]] / value[single], row_upper[row[single]] / value[single]
+        np.maximum.at(lower, column[single], np.minimum(*ends))
+        np.minimum.at(upper, column[single], np.maximum(*ends))
+    row, column, value = row[live], column[live], value[live]
+    least = np.bincount(row, value * np.where(value > 0, lower[column], upper[column]), count)
+    most = np.bincount(row, value * np.where(value > 0, upper[column], lower[column]), count)
+    rows &= (least < row_lower) | (most > row_upper)
+    kept = rows[row]
+    starts = np.concatenate([[0], np.cumsum(width[rows])])
+    reduced = Program(
+        program.cost[columns],
+        program.curvature[columns],
+        lower[columns],
+        upper[columns],
+        sparse.csr_array(
+            (value[kept], (np.cumsum(columns) - 1)[column[kept]], starts),
+            shape=(int(rows.sum()), int(columns.sum())),
+        ),
+        row_lower[rows],
+        row_upper[rows],
+    )
+    return Reduction(reduced, columns, rows, np.where(columns, 0.0, lower))
