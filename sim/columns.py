@@ -38,7 +38,8 @@ PERIOD_TABLES = _columns(
 # What a sweep adds when asked for each policy's deviations or equilibrium.
 ANALYSIS_TABLES = _columns(
     deviations="date agent profit best_profit gain slope markup withhold verdict",
-    equilibria="date agent status epsilon rounds slope markup withhold profit gain",
+    equilibria="""date agent status epsilon rounds slope markup withhold profit gain consumer_cost
+        mean_price""",
 )
 
 COLUMNS = DAY_TABLES | PERIOD_TABLES | ANALYSIS_TABLES

@@ -20,7 +20,7 @@ TEXT_COLUMNS = frozenset(
 )
 
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_FORMULA = re.compile(r"'*[=+\-@\t\n]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
@@ -55,7 +55,6 @@ def read_table(folder: str | Path, name: str, text: Iterable[str] = (), **option
                 dtype=dict.fromkeys(text_columns, str),
                 keep_default_na=False,
                 na_values=[""],
-                float_precision="round_trip",
                 **options,
             )
             if isinstance(read, pd.DataFrame):
@@ -92,8 +91,10 @@ def _edit_text(column: pd.Series, edit: Callable[[Any], Any]) -> pd.Series:
 
 
 def _guard(cell: Any) -> Any:
-    risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
-    return f"'{cell}" if risky else cell
+    if not isinstance(cell, str):
+        return cell
+    cell = cell.replace("\r", "\n")  # the csv module would not quote it, and the row would break
+    return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
 
 
 def _unguard(cell: Any) -> Any:

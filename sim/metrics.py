@@ -7,10 +7,11 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
+from agents.strategies.game import demand_by_bus
 from market.outcome import Outcome, Status
 from market.records import MarketDay
 from market.settlement import production_cost
-from sim.period_tables import by_period, curtailment, emissions
+from sim.period_tables import curtailment, emissions
 
 _AT_LIMIT = 1 - 1e-6
 
@@ -42,12 +43,9 @@ def relative_gap(payment: float, lower_bound: float) -> float:
 def physical_metrics(day: MarketDay, outcome: Outcome) -> dict[str, float]:
     """The figures of one scenario that follow from true costs, prices and quantities."""
     periods, hours = len(day.periods), day.hours
-    demand = np.maximum(by_period([bus.load_mw for bus in day.buses], periods), 0.0)
-    column = {bus.name: b for b, bus in enumerate(day.buses)}
+    demand = demand_by_bus(day)
     fleets = [(day.units, outcome.dispatch)]
-    for dso, feeder in zip(day.dsos, outcome.feeders, strict=True):
-        demand[:, column[dso.bus]] += sum(np.maximum(node.load_mw, 0.0) for node in dso.nodes)
-        fleets.append((dso.units, feeder.dispatch))
+    fleets += [(d.units, f.dispatch) for d, f in zip(day.dsos, outcome.feeders, strict=True)]
     limits = np.array([line.limit_mw for line in day.lines])
     congested = (np.abs(outcome.flow) >= _AT_LIMIT * limits).any(axis=1)
     shed = outcome.shed.sum() + sum(feeder.shed.sum() for feeder in outcome.feeders)

@@ -132,5 +132,6 @@ def _analyse(scenario: Scenario, kind: str) -> Entry:
     else:
         summary = find_equilibrium(scenario).summary
         table = "equilibria"
+        summary |= summary["strategic"]
         rows = [summary | play | {"agent": name} for name, play in summary["agents"].items()]
     return Entry(ANALYSIS, {table: [row_of(table, row | day) for row in rows]})

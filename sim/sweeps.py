@@ -76,7 +76,8 @@ class SweepPlan:
             yield policy, about
 
     def _policies(self) -> list[Policy]:
-        policies, faults = [], {}
+        policies = []
+        faults: dict[str, str] = {}
         for combination in product(*self.vary.values()):
             values = dict(zip(self.vary, combination, strict=True))
             try:

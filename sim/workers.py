@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from functools import cache
+from importlib import import_module
 from typing import Any, TypeVar, cast
 
 from sim.libraries import ONE_THREAD
@@ -64,6 +65,9 @@ class Pool:
             for future in pending:
                 future.cancel()
 
+    def warm_up(self, module: str) -> None:
+        """Let the first workers import `module` while this process still reads its input."""
+
     def close(self) -> None:
         """Stop the workers, and drop unfinished tasks."""
 
@@ -85,6 +89,10 @@ class LocalPool(Pool):
 
     def submit(self, function: Callable[..., T], *args: Any) -> Future[T]:
         return self._dispatchers.submit(self._dispatch, pickle.dumps((function, args)))
+
+    def warm_up(self, module: str) -> None:
+        for _ in range(2):  # the others start when there is work for them
+            self.submit(_import, module)
 
     def _dispatch(self, task: bytes) -> Any:
         from loky import BrokenProcessPool
@@ -175,13 +183,13 @@ def open_pool(workers: int | None = 1, scheduler: str | None = None) -> Iterator
     """`workers=None` means one for each core that this process may use."""
     from threadpoolctl import threadpool_limits
 
-    from scenarios import InputError
-
     if workers is None:
         from loky import cpu_count
 
         workers = cpu_count()
     if workers < 1:
+        from scenarios import InputError
+
         raise InputError(f"workers must be at least 1, not {workers}")
     pool = DaskPool(scheduler) if scheduler else LocalPool(workers) if workers > 1 else Pool()
     with closing(pool), threadpool_limits(1):
@@ -208,6 +216,10 @@ def _shared_value(token: str, pickled: bytes) -> object:
     if len(_shared_values) > _SHARED_KEPT:
         del _shared_values[next(iter(_shared_values))]
     return value
+
+
+def _import(module: str) -> None:
+    import_module(module)
 
 
 def _perform(task: bytes) -> Any:

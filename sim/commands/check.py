@@ -15,13 +15,11 @@ def register(subparsers: Any) -> None:
 
 
 def check(args: argparse.Namespace) -> None:
-    import numpy as np
+    from agents.strategies.game import demand_by_bus
 
     scenario = options.scenario_from(args)
     forecasts = scenario.forecast(scenario.dates[0])
     day = forecasts[0].day
-    load = sum(bus.load_mw for bus in day.buses)
-    load = load + sum(node.load_mw for dso in day.dsos for node in dso.nodes)
     behaviours = sorted({scenario.agent_settings(name).behaviour for name in scenario.agents})
     facts = {
         "Days": f"{scenario.dates[0]} to {scenario.dates[-1]} ({len(scenario.dates)})",
@@ -35,7 +33,7 @@ def check(args: argparse.Namespace) -> None:
         "Their feeder nodes": sum(len(dso.nodes) for dso in day.dsos),
         "First day's scenarios": len(forecasts),
         "First day's periods": f"{len(day.periods)} of {day.hours * 60:g} minutes",
-        "First day's peak load": f"{number(np.max(load))} MW",
+        "First day's peak load": f"{number(demand_by_bus(day).sum(axis=1).max())} MW",
     }
     print_table(scenario.name, ("Item", "Value"), facts.items())
     console.print("\nThe scenario is valid.")

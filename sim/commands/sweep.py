@@ -3,10 +3,13 @@
 import argparse
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sim.commands import options
 from sim.console import fail, warn
+
+if TYPE_CHECKING:
+    from sim.sweeps import SweepPlan
 
 _FAILURES_SHOWN = 10
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[\]]*\])")
@@ -50,8 +53,23 @@ def register(subparsers: Any) -> None:
 
 
 def sweep(args: argparse.Namespace) -> int:
-    from market.outcome import ClearingError
-    from sim.sweeps import SweepPlan, sweep_into
+    with options.pool_from(args) as pool:
+        pool.warm_up("sim.model")
+        from market.outcome import ClearingError
+        from sim.sweeps import sweep_into
+
+        plan = _plan(args)
+        with options.results_from(args, "sweep", plan.scenario, plan.task) as folder:
+            failures = sweep_into(folder, plan, pool)
+    _print_summary(folder.path)
+    options.finish(args, folder.path)
+    if not failures:
+        return 0
+    return 3 if all(isinstance(error, ClearingError) for _, error in failures) else 1
+
+
+def _plan(args: argparse.Namespace) -> "SweepPlan":
+    from sim.sweeps import SweepPlan
 
     vary = _varied(args)
     scenario = options.scenario_from(args)
@@ -62,16 +80,7 @@ def sweep(args: argparse.Namespace) -> int:
             if warning not in seen:
                 seen.add(warning)
                 warn(f"with {policy.label}: {warning}")
-    with (
-        options.pool_from(args) as pool,
-        options.results_from(args, "sweep", scenario, plan.task) as folder,
-    ):
-        failures = sweep_into(folder, plan, pool)
-    _print_summary(folder.path)
-    options.finish(args, folder.path)
-    if not failures:
-        return 0
-    return 3 if all(isinstance(error, ClearingError) for _, error in failures) else 1
+    return plan
 
 
 def _varied(args: argparse.Namespace) -> dict[str, list[str]]:

@@ -1,0 +1,127 @@
+"""How runs and sweeps scale with workers, scenarios and days. Prints Markdown rows.
+
+    python -m benchmarks.sweep [SCENARIO] [--only workers scenarios days] [--quick]
+
+Every figure comes from the command line in a fresh process, start-up included, with no report.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from time import perf_counter
+
+import pandas as pd
+
+from scenarios import load_scenario, write_scenario
+
+RUN_PY = Path(__file__).resolve().parents[1] / "run.py"
+YEAR_START, SUMMER_START = "2020-01-01", "2020-07-13"
+
+
+@dataclass(frozen=True)
+class Measure:
+    seconds: float
+    peak_mb: float  # of the largest single process
+    days: pd.DataFrame
+
+
+def measure(*words: object) -> Measure:
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, str(RUN_PY), *map(str, words), "--no-report", "--out", out]
+        started = perf_counter()
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = perf_counter() - started
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, command)
+        peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        return Measure(seconds, peak_mb, pd.read_csv(Path(out) / "tables" / "days.csv"))
+
+
+def row(what: str, figures: str, ratio: float, target: str, met: bool) -> None:
+    print(
+        f"| {what} | {figures} | {ratio:.2f} × | {target}{'' if met else ', missed'} |", flush=True
+    )
+
+
+def workers(scenario: str, quick: bool) -> None:
+    days = 1 if quick else 28
+    sweep = ["sweep", scenario, "--start", SUMMER_START, "--days", days]
+    sweep += ["--vary", "market.threshold=1,0.9", "policy.storage_scale=1,0.5,1.5,2"]
+    one, two = (measure(*sweep, "--workers", count) for count in (1, 2))
+    if not one.days.drop(columns="seconds").equals(two.days.drop(columns="seconds")):
+        raise SystemExit("one worker and two gave different tables")
+    ratio = one.seconds / two.seconds
+    what = f"Sweep of 8 runs of {days} days, one worker against two"
+    row(what, f"{one.seconds:.1f} s, {two.seconds:.1f} s", ratio, "≥ 1.7 ×", ratio >= 1.7)
+
+
+def scenarios(scenario: str, quick: bool) -> None:
+    days = 1 if quick else 14
+    run = ["run", scenario, "--start", SUMMER_START, "--days", days]
+    one = measure(*run)
+    for count in (2,) if quick else (2, 5, 10):
+        many = measure(*run, "--set", f"uncertainty.scenarios={count}")
+        ratio = many.seconds / one.seconds
+        clearing = many.days["seconds"].sum() / one.days["seconds"].sum()
+        figures = f"{many.seconds:.1f} s, {one.seconds:.1f} s (clearing alone: {clearing:.1f} ×)"
+        row(
+            f"{count} scenarios against 1, {days} days",
+            figures,
+            ratio,
+            f"≤ {count} ×",
+            ratio <= count,
+        )
+
+
+def days(scenario: str, quick: bool) -> None:
+    long, short = (20, 2) if quick else (366, 36)
+    year = measure("run", scenario, "--start", YEAR_START, "--days", long)
+    with tempfile.TemporaryDirectory() as folder:
+        sample = measure("run", every_tenth_day(scenario, short, Path(folder) / "sample"))
+    what = f"{long} days against every tenth of them ({short})"
+    ratio = year.seconds / sample.seconds
+    row(
+        f"{what}: time",
+        f"{year.seconds:.1f} s, {sample.seconds:.1f} s",
+        ratio,
+        "≤ 11 ×",
+        ratio <= 11,
+    )
+    ratio = year.peak_mb / sample.peak_mb
+    figures = f"{year.peak_mb:.0f} MB, {sample.peak_mb:.0f} MB"
+    met = ratio <= 1.3 and year.peak_mb < 1000
+    row(f"{what}: peak memory", figures, ratio, "≤ 1.3 ×, under 1 GB", met)
+
+
+def every_tenth_day(source: str, count: int, folder: Path) -> Path:
+    """A policy file whose consecutive days have the profiles of days 5, 15, 25 … of the year."""
+    profiles = load_scenario(source).table("profiles")
+    day_number = (pd.to_datetime(profiles["time"]) - pd.Timestamp(YEAR_START)).dt.days
+    sample = profiles[(day_number % 10 == 4) & (day_number < 10 * count)]
+    sample = sample.assign(time=profiles["time"].to_numpy()[: len(sample)])
+    base = str(Path(source).resolve()) if Path(source).exists() else source
+    settings = {"extend": base, "simulation": {"start": YEAR_START, "days": count}}
+    write_scenario(folder, settings, {"profiles": sample})
+    return folder
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (workers, scenarios, days)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenario", nargs="?", default="ieee14-34", help="with profiles for 2020")
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, to try the script")
+    args = parser.parse_args()
+    print("| Measure | Measured | Ratio | Target |\n|---|---|---|---|")
+    for name in args.only:
+        parts[name](args.scenario, args.quick)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,111 @@
+"""Result folders: nothing is lost unasked, and stored formats stay readable."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sim import InputError, load_results
+from sim.csv_tables import read_table, write_table
+from sim.export import refresh_tables
+from sim.folder import open_results
+from sim.store import stored_scenario
+from tests.running import all_tables, gridgame, run, table
+
+FORMAT_1 = Path(__file__).parent / "fixtures" / "results-1"
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def stored(tmp_path):
+    folder = shutil.copytree(FORMAT_1, tmp_path / "stored")
+    with closing(sqlite3.connect(folder / "store.sqlite")) as db:
+        db.executescript((folder / "store.sql").read_text("utf-8"))
+    return folder
+
+
+def edit_description(folder, **changes):
+    path = folder / "gridgame.json"
+    path.write_text(json.dumps(json.loads(path.read_text("utf-8")) | changes))
+
+
+def test_results_are_replaced_only_when_asked(tmp_path, capsys):
+    out = run("triopoly", tmp_path / "out", "--days", 2)
+    (out / "notes.txt").write_text("mine")
+    (out / "report.html").write_text("of the old run")
+    before = contents(out)
+    assert gridgame("run", "triopoly", "--out", out) == 2
+    assert "--overwrite" in capsys.readouterr().err
+    assert gridgame("run", "triopoly", "--out", out, "--overwrite", "--set", "no.such=1") == 2
+    assert contents(out) == before
+    run("triopoly", out, "--overwrite")
+    assert len(table(out, "days")) == 1
+    assert (out / "notes.txt").read_text() == "mine"
+    assert not (out / "report.html").exists()
+
+
+@pytest.mark.parametrize("flags", [[], ["--overwrite"], ["--resume"]])
+@pytest.mark.parametrize("name", ["report.html", "gridgame.json"])
+def test_a_folder_that_is_not_ours_is_left_alone(tmp_path, name, flags):
+    (tmp_path / name).write_text("{}")
+    assert gridgame("run", "triopoly", "--out", tmp_path, *flags) == 2
+    assert contents(tmp_path) == {tmp_path / name: b"{}"}
+
+
+def test_a_file_is_no_result_folder(tmp_path):
+    (tmp_path / "out").write_text("mine")
+    assert gridgame("run", "triopoly", "--out", tmp_path / "out", "--overwrite") == 2
+    assert (tmp_path / "out").read_text() == "mine"
+
+
+@pytest.mark.parametrize("flags", [[], ["--overwrite"], ["--resume"]])
+def test_a_second_writer_is_refused(tmp_path, flags, capsys):
+    with open_results(tmp_path, "run"):
+        assert gridgame("run", "triopoly", "--out", tmp_path, *flags) == 2
+    assert "another gridgame process is writing" in capsys.readouterr().err
+
+
+def test_format_1_opens(stored):
+    assert load_results(stored).prices.price.tolist() == pytest.approx([10, 12, 11])
+    assert stored_scenario(stored).name == "three-bus-2"
+    written = all_tables(stored)
+    shutil.rmtree(stored / "tables")
+    edit_description(stored, status="running")
+    refresh_tables(stored)
+    assert all_tables(stored) == written
+
+
+def test_newer_formats_are_refused(stored):
+    with closing(sqlite3.connect(stored / "store.sqlite")) as db:
+        db.execute("PRAGMA user_version = 99")
+    with pytest.raises(InputError, match=r"store\.sqlite was written by a newer gridgame"):
+        stored_scenario(stored)
+    edit_description(stored, version=99)
+    with pytest.raises(InputError, match=r"gridgame\.json was written by a newer gridgame"):
+        load_results(stored)
+
+
+def test_a_damaged_store_is_named(tmp_path, capsys):
+    out = run("triopoly", tmp_path / "out")
+    (out / "store.sqlite").write_text("not a database" * 100)
+    assert gridgame("run", "triopoly", "--out", out, "--resume") == 2
+    assert "store.sqlite is damaged" in capsys.readouterr().err
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.lists(st.text("'=+-@\t\n\",;1.eNA é", min_size=1, max_size=5), min_size=1, max_size=5))
+def test_any_name_comes_back_and_none_is_a_formula(tmp_path_factory, names):
+    folder = tmp_path_factory.getbasetemp() / "names"
+    write_table(folder, "t", pd.DataFrame({"agent": names, "mw": -1.5}))
+    assert read_table(folder, "t").to_dict("list") == {"agent": names, "mw": [-1.5] * len(names)}
+    for cell in all_tables(folder)["t"]["agent"]:
+        assert cell[0] not in "=+-@\t\n" or cell[1:].replace(".", "", 1).isdigit()
