@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from market import islands
+from market.bilevel.solve import solve_bilevel
 from market.least_cost import least_cost
 from market.outcome import Clearing, Outcome, Status
 from market.payments import operator_payment
@@ -55,8 +56,7 @@ def _clear_island(
         return _Cleared(
             replace(nodal, price=free.lmp, mcp=free.lmp, least_cost=nodal, unconstrained=traded)
         )
-    mcp = np.repeat(least.lmp.max(axis=1, keepdims=True), least.lmp.shape[1], axis=1)
-    return _Cleared(replace(nodal, mcp=mcp, least_cost=nodal), None)
+    return _Cleared(*solve_bilevel(least, options, deadline))
 
 
 def _warnings(day: MarketDay, outcome: Outcome) -> list[str]:

@@ -1,7 +1,8 @@
 """Injections together with the prices and multipliers at which the followers choose them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
+from market.network import Index
 from market.problem import Problem
 from market.records import Array
 
@@ -18,16 +19,29 @@ class Point:
     def price(self) -> Array:
         return self.mcp[:, None] - self.discount
 
+    def value(self, problem: Problem) -> Array:
+        """The price at each resource's own node."""
+        return self.price[:, problem.bus] - self.feeder_price @ problem.feeder_matrix
+
     def margin(self, problem: Problem) -> Array:
         """What one more MW of each resource would earn its owner."""
-        feeders = (problem.feeder_limits.matrix.T @ self.feeder_price.T).T
         stores = (problem.store_limits.matrix.T @ self.store_price).reshape(self.mw.shape)
-        return self.price[:, problem.bus] - feeders - stores - problem.resources.marginal(self.mw)
+        return self.value(problem) - stores - problem.resources.marginal(self.mw)
 
     def sold(self, problem: Problem) -> Array:
         """The injection that takes its bus's discount: all but must-run output."""
         return problem.injection(self.mw) - problem.must_run
 
+    def payments(self, problem: Problem) -> Array:
+        """The operator's payment under hybrid pricing, by period."""
+        return self.mcp * problem.demand - (self.discount * self.sold(problem)).sum(axis=1)
+
     def payment(self, problem: Problem) -> float:
-        """The operator's payment under hybrid pricing, in dollars an hour."""
-        return float(self.mcp @ problem.demand - (self.discount * self.sold(problem)).sum())
+        return float(self.payments(problem).sum())
+
+    def patched(self, periods: Index, other: "Point", rows: Index) -> "Point":
+        """This point with its `periods` taken from those `rows` of another."""
+        changes = {f.name: getattr(self, f.name).copy() for f in fields(self)[:-1]}
+        for name, values in changes.items():
+            values[periods] = getattr(other, name)[rows]
+        return replace(self, **changes)

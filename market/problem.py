@@ -74,6 +74,10 @@ class Problem:
         return found
 
     @cached_property
+    def feeder_matrix(self) -> Array:
+        return self.feeder_limits.matrix.toarray()
+
+    @cached_property
     def ptdf(self) -> Array:
         return self.network.ptdf(self.trading)
 

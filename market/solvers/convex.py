@@ -24,7 +24,8 @@ class Solution:
 
 
 def solve_convex(program: Program, *, exact: bool = True, persist: bool = True) -> Solution | None:
-    """None if no solution was found. `persist` gives a second solver a try before that."""
+    """None if no solution was found. `persist` asks a second solver even if the first
+    finds the program infeasible."""
     reduction = reduce(program)
     if reduction is None:
         return None
@@ -32,7 +33,9 @@ def solve_convex(program: Program, *, exact: bool = True, persist: bool = True) 
     duals = np.zeros(len(program.row_lower))
     if not len(small.cost):
         return Solution(reduction.fixed, duals)
-    found = _piqp(small) or (_clarabel(small) if persist else None)
+    found, infeasible = _piqp(small)
+    if found is None and (persist or not infeasible):
+        found = _clarabel(small)
     if found is None:
         return None
     if exact:
@@ -41,12 +44,13 @@ def solve_convex(program: Program, *, exact: bool = True, persist: bool = True) 
     return Solution(reduction.restore(np.clip(found.x, small.lower, small.upper)), duals)
 
 
-def _piqp(program: Program) -> Solution | None:
+def _piqp(program: Program) -> tuple[Solution | None, bool]:
+    """The solution, and whether the program looks infeasible."""
     equal = program.row_lower == program.row_upper
     solver = piqp.SparseSolver()
-    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-8
-    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-11
-    solver.settings.max_iter = 80
+    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-7
+    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
+    solver.settings.max_iter = 50
     size = len(program.cost)
     solver.setup(
         sparse.csc_matrix((2 * program.curvature, np.arange(size), np.arange(size + 1))),
@@ -59,13 +63,16 @@ def _piqp(program: Program) -> Solution | None:
         program.lower,
         program.upper,
     )
-    if solver.solve() != piqp.PIQP_SOLVED:
-        return None
-    result = solver.result
+    status, result = solver.solve(), solver.result
+    # Without an interior it can stall just short of its tolerances.
+    info = result.info
+    near = max(info.primal_res, info.dual_res) < 1e-6 and info.duality_gap_rel < 1e-8
+    if status != piqp.PIQP_SOLVED and not near:
+        return None, status == piqp.PIQP_PRIMAL_INFEASIBLE
     duals = np.empty(len(equal))
     duals[equal] = -result.y
     duals[~equal] = result.z_l - result.z_u
-    return Solution(np.array(result.x), duals)
+    return Solution(np.array(result.x), duals), False
 
 
 def _clarabel(program: Program) -> Solution | None:

@@ -10,7 +10,13 @@ from market.records import Array
 
 TOLERANCE = 1e-7
 
+UNBOUNDED = 1e9  # stands for infinity in data, where infinity times zero must be zero
+
 Mask = NDArray[np.bool_]
+
+
+def unbounded_if_huge(bounds: Array) -> Array:
+    return np.where(np.abs(bounds) < UNBOUNDED / 10, bounds, np.copysign(np.inf, bounds))
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +46,11 @@ class Program:
             row_lower=np.concatenate([self.row_lower, lower]),
             row_upper=np.concatenate([self.row_upper, upper]),
         )
+
+    def without_rows(self, rows: np.ndarray) -> "Program":
+        lower, upper = self.row_lower.copy(), self.row_upper.copy()
+        lower[rows], upper[rows] = -np.inf, np.inf
+        return replace(self, row_lower=lower, row_upper=upper)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +105,9 @@ def reduce(program: Program, integer: Mask | None = None) -> Reduction | None:
         np.maximum.at(lower, column[single], np.minimum(*ends))
         np.minimum.at(upper, column[single], np.maximum(*ends))
     row, column, value = row[live], column[live], value[live]
+    lower, upper, row_lower, row_upper = map(
+        unbounded_if_huge, (lower, upper, row_lower, row_upper)
+    )
     least = np.bincount(row, value * np.where(value > 0, lower[column], upper[column]), count)
     most = np.bincount(row, value * np.where(value > 0, upper[column], lower[column]), count)
     rows &= (least < row_lower) | (most > row_upper)

@@ -1,0 +1,102 @@
+"""A proven lower bound on the payment, from one small MILP for each period."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from market.bilevel import descent, parameters
+from market.bilevel.models import CellModels, DayModel
+from market.bilevel.ranges import Ranges
+from market.bilevel.rule import NEAR, Rule
+from market.point import Point
+from market.problem import Problem
+from market.records import Array
+from market.solvers.mixed import Effort, solve_mixed
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """Any values give a true bound, as long as the stores can follow `plan`."""
+
+    plan: Array  # by period and resource
+    store_price: Array  # by store limit
+
+    def constant(self, problem: Problem) -> float:
+        stores, price = problem.store_limits, self.store_price
+        limit = np.where(price > 0, stores.upper, np.where(price < 0, stores.lower, 0.0))
+        return -float(price @ limit)
+
+    def movement_cost(self, problem: Problem) -> Array:
+        return (problem.store_limits.matrix.T @ self.store_price).reshape(self.plan.shape)
+
+    def values(self, problem: Problem, point: Point) -> Array:
+        """By period: the objective of its small MILP at a feasible point."""
+        forgone = point.value(problem) * (self.plan - point.mw) * problem.resources.flexible
+        moved = self.movement_cost(problem) * point.mw
+        return point.payments(problem) + (forgone + moved).sum(axis=1)
+
+
+def best_multipliers(model: DayModel, point: Point) -> Multipliers:
+    """The best ones if each period had to keep the binaries of `point`: a convex program's duals."""
+    problem = model.rule.problem
+    res, stores = problem.resources, problem.store_limits
+    binaries = descent.with_pattern(model, descent.regime(model, point), point, stores=False)
+    solution = descent.penalised(model, binaries, point, weight=1.0)
+    if solution is None:
+        return Multipliers(point.mw, point.store_price)
+    plan = point.mw.copy()
+    plan[:, res.flexible] = -solution.duals[model.store_rows("stationary")].reshape(len(plan), -1)
+    plan = np.clip(plan, res.lower, res.upper)
+    lost = stores.matrix @ plan.ravel()
+    if (np.maximum(stores.lower - lost, lost - stores.upper) > NEAR).any():
+        descent.LOG("plan infeasible", np.maximum(stores.lower - lost, lost - stores.upper).max())
+        plan = point.mw
+    levels = parameters.store_rows(model.rule)
+    price = np.zeros(len(levels))
+    price[levels] = -solution.duals[model.store_rows("level_limits")]
+    price[~levels] = -solution.duals[model.store_rows("ends_as_it_began")]
+    price[np.isinf(np.where(price > 0, stores.upper, stores.lower))] = 0.0
+    return Multipliers(plan, price)
+
+
+@dataclass(frozen=True, eq=False)
+class CellSolutions:
+    bounds: Array  # by cell; inf where it is infeasible
+    found: np.ndarray  # by cell
+    point: Point  # the point that was given, with the periods that were found put in
+
+
+def solve_cells(
+    rule: Rule,
+    cells: Ranges,
+    multipliers: Multipliers,
+    near: Point,
+    effort: Effort,
+    *,
+    feasible: bool,
+) -> CellSolutions:
+    """If `near` is `feasible`, only solutions that beat it are looked for."""
+    problem = rule.problem
+    models = CellModels(rule, cells, multipliers.plan)
+    cost = models.batch.expression("payment") + models.batch.expression("planned")
+    cost[:, models.columns["mw"]] += multipliers.movement_cost(problem)[cells.period]
+    known = multipliers.values(problem, near) if feasible else np.full(problem.periods, np.inf)
+    bounds, solutions = np.empty(len(cells)), np.full(cost.shape, np.nan)
+    for i, t in enumerate(cells.period):
+        # One hard period may take a few times its share of the time, but not all of it.
+        now = time.monotonic()
+        deadline = now + (effort.deadline - now) * min(1.0, 3 / (len(cells) - i + 2))
+        result = solve_mixed(
+            replace(models.batch.program(slice(i, i + 1)), cost=cost[i]),
+            models.template.integer,
+            models.squares(near.mw[[t]]),
+            replace(effort, deadline=deadline),
+            known[t],
+        )
+        bounds[i] = result.bound
+        if result.x is not None:
+            solutions[i] = result.x
+    found = ~np.isnan(solutions[:, 0])
+    point = near.patched(cells.period[found], models.point(solutions), np.flatnonzero(found))
+    return CellSolutions(bounds, found, point)

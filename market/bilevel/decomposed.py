@@ -1,0 +1,175 @@
+"""Solve the day's MILP through its periods: small MILPs propose regimes and prove a bound, and
+convex programs turn the regimes into feasible points."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from market.bilevel import descent
+from market.bilevel.bound import CellSolutions, Multipliers, best_multipliers, solve_cells
+from market.bilevel.models import DayModel
+from market.bilevel.posting import Answer, cheapest_prices, obeys
+from market.bilevel.ranges import Ranges, tighten, whole_periods
+from market.bilevel.rule import Rule
+from market.network import Index, Mask
+from market.outcome import Relaxation
+from market.point import Point
+from market.solvers.mixed import Effort
+from market.bilevel.descent import LOG
+
+_ROUNDS = 6
+
+
+class Search:
+    """`least` is the least-cost point with its prices as discounts. `target` is the gap in $/h."""
+
+    def __init__(self, rule: Rule, least: Point, effort: Effort, target: float) -> None:
+        self.rule, self.problem, self.least = rule, rule.problem, least
+        self.effort, self.target = effort, target
+        self.coupled = bool(self.problem.resources.flexible.any())
+        self.levels = np.zeros(self.problem.periods, dtype=np.intp)
+        self.needed = self.levels.copy()
+        self.cells = tighten(rule, whole_periods(rule, self.levels))
+        self._model: DayModel | None = None
+
+    @property
+    def model(self) -> DayModel:
+        if self._model is None or self._model.cells is not self.cells:
+            self._model = DayModel(self.rule, self.cells)
+        return self._model
+
+    def run(self) -> Answer:
+        rule, problem = self.rule, self.problem
+        if obeys(rule, self.least, self.levels).all():
+            best = cheapest_prices(rule, self.least, self.levels)
+            if not self.cells.discountable.any():
+                # Then every feasible point is a competitive equilibrium, like this one.
+                return Answer(best, self.levels, self.needed, best.payment(problem))
+        else:
+            best = self._first_point()
+        bound = -np.inf
+        for _ in range(_ROUNDS):
+            multipliers = self._multipliers(best)
+            solved = solve_cells(rule, self.cells, multipliers, best, self.effort, feasible=True)
+            bound = max(bound, solved.bounds.sum() + multipliers.constant(problem))
+            LOG(
+                "bound",
+                bound,
+                best.payment(problem),
+                (multipliers.values(problem, best) - solved.bounds).round(1),
+            )
+            better = self._improve(best, solved, multipliers, bound)
+            if better is None:
+                break
+            best = better
+            if best.payment(problem) - bound <= self.target or self._late():
+                break
+        return Answer(best, self.levels, self.needed, bound)
+
+    def _late(self) -> bool:
+        return time.monotonic() > self.effort.deadline
+
+    def _multipliers(self, point: Point) -> Multipliers:
+        if self.coupled:
+            return best_multipliers(self.model, point)
+        return Multipliers(point.mw, point.store_price)
+
+    def _relax(self, periods: Mask | Index, *, proven: bool) -> None:
+        levels = self.levels.copy()
+        levels[periods] = self.rule.next_level(levels)[periods]
+        if proven:
+            self.needed[periods] = levels[periods]
+        LOG("relax", levels, proven)
+        self.levels = levels
+        self.cells = tighten(self.rule, whole_periods(self.rule, levels))
+
+    def _pinned(self, periods: Mask, near: Point) -> CellSolutions:
+        """The best of each period if the stores kept their schedule."""
+        cells = whole_periods(self.rule, self.levels)
+        flexible = self.problem.resources.flexible
+        low, high = (np.where(flexible, near.mw, end) for end in (cells.mw_low, cells.mw_high))
+        return self._solve(
+            tighten(self.rule, replace(cells, mw_low=low, mw_high=high).take(periods)), near
+        )
+
+    def _solve(self, cells: Ranges, near: Point) -> CellSolutions:
+        # Half of the time is kept for the steps that follow.
+        effort = replace(self.effort, deadline=(time.monotonic() + self.effort.deadline) / 2)
+        plain = Multipliers(near.mw, near.store_price)
+        return solve_cells(self.rule, cells, plain, near, effort, feasible=False)
+
+    def _first_point(self) -> Point:
+        """Relax the periods that must be, then, while no point is found, the likeliest culprits."""
+        start, open_ = self.least, ~obeys(self.rule, self.least, self.levels)
+        strained = np.zeros_like(open_)
+        while not self._late():
+            start, strained = self._propose(start, open_, strained)
+            found, tried = descent.descend(self.model, start, self.effort.deadline)
+            if found is not None:
+                return found
+            can_give = self.levels < Relaxation.EVERY_BUS
+            open_ = strained & can_give
+            if not open_.any():
+                broken = ~obeys(self.rule, self.least, self.levels) & can_give
+                if not broken.any():
+                    break
+                blame = descent.regret_by_period(self.model, tried)
+                open_[np.argmax(np.where(broken, blame, -1.0))] = True
+            self._relax(open_, proven=False)
+        while (broken := ~obeys(self.rule, self.least, self.levels) & (self.levels < 2)).any():
+            self._relax(broken, proven=False)
+        return cheapest_prices(self.rule, self.least, self.levels)
+
+    def _propose(self, start: Point, open_: Mask, strained: Mask) -> tuple[Point, Mask]:
+        """A regime for each open period. *Strained* ones have it only if the stores move."""
+        open_, strained = open_.copy(), strained & ~open_
+        while open_.any():
+            periods = np.flatnonzero(open_)
+            start = start.patched(periods, self.least, periods)
+            solved = self._pinned(open_, start)
+            open_[periods[solved.found]] = False
+            infeasible = periods[solved.bounds == np.inf]
+            if self.coupled and open_.any():
+                periods = np.flatnonzero(open_)
+                solved = self._solve(self.cells.take(periods), solved.point)
+                strained[periods[solved.found]], open_[periods[solved.found]] = True, False
+                infeasible = periods[solved.bounds == np.inf]
+            start = solved.point
+            open_ &= self.levels < Relaxation.EVERY_BUS
+            undecided = open_.copy()
+            undecided[infeasible] = False
+            if len(infeasible):
+                self._relax(infeasible, proven=True)
+            if undecided.any():
+                self._relax(undecided, proven=False)
+        return start, strained
+
+    def _improve(
+        self, best: Point, solved: CellSolutions, multipliers: Multipliers, bound: float
+    ) -> Point | None:
+        """Try the periods' proposals: all at once, then fewer and fewer of the most promising."""
+        problem, improved = self.problem, None
+        worthwhile = self.effort.tolerance * problem.periods
+        promise = np.where(solved.found, multipliers.values(problem, best) - solved.bounds, 0.0)
+        periods = np.argsort(-promise, kind="stable")[: np.count_nonzero(promise > 0)]
+        start = best.patched(periods, solved.point, periods)
+        while best.payment(problem) - bound > 2 * worthwhile:
+            found = descent.descend(self.model, start, self.effort.deadline)[0]
+            if (
+                found is not None
+                and found.payment(problem) < best.payment(problem) - worthwhile / 10
+            ):
+                start = best = improved = found
+            elif (
+                improved is not None
+                or len(periods) == 0
+                or best.payment(problem) - bound <= self.target
+            ):
+                break
+            else:
+                periods = periods[: len(periods) // 2]
+                start = best.patched(periods, solved.point, periods)
+            if self._late():
+                break
+        return improved

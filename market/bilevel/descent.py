@@ -1,0 +1,135 @@
+"""Find and improve feasible points of the day's MILP with convex programs alone.
+
+With its binaries fixed the MILP is a convex program. A *regime* is the operator's binaries: which
+lines are loaded, and who sets the MCP. A *pattern* is the followers' binaries: which limits are met.
+"""
+
+import time
+
+import numpy as np
+
+from market.bilevel import parameters
+from market.bilevel.models import DayModel
+from market.bilevel.rule import NEAR
+from market.point import Point
+from market.records import Array
+from market.solvers.convex import Solution, solve_convex
+
+_PENALTY = 300.0
+_ATTEMPTS = 5
+
+
+def regime(model: DayModel, point: Point, previous: Array | None = None) -> Array:
+    """The regime of `point`, with NaN for the pattern. Where the point lies between two regimes
+    it gets the one that `previous` did not have, so that a search can move on."""
+    rule, cells, chosen = model.rule, model.cells, model.periods.chosen
+    res = rule.problem.resources
+    excess = rule.excess_loading(point)[:, chosen.sides]
+    used = (point.discount > 10 * NEAR) @ rule.ends[chosen.sides].T
+    loaded = (excess >= -10 * NEAR) & cells.loadable[:, chosen.sides]
+    if previous is not None:
+        loaded &= used | (excess > 10 * NEAR) | (previous[model.columns("loaded")] == 0)
+    offers = np.column_stack(
+        [
+            # Of equal offers, take the one that can follow the MCP furthest.
+            (rule.setter_offers(point.mw) + 1e-7 * res.marginal(res.upper))[:, chosen.setters],
+            rule.reach,
+        ]
+    )
+    setters = np.hstack([model.columns("sets"), model.columns("reaches")])
+    offers[model.program.upper[setters] == 0] = -np.inf
+    limit = offers.max(axis=1)
+    wanted = (point.discount > 10 * NEAR).any(axis=1) | (limit >= point.mcp - 10 * NEAR)
+    discounted = wanted & np.isfinite(limit) & (loaded.any(axis=1) | rule.all_eligible(cells.level))
+    binaries = np.full(len(model.integer), np.nan)
+    binaries[model.columns("loaded")] = loaded & discounted[:, None]
+    chosen_setter = np.arange(offers.shape[1]) == offers.argmax(axis=1)[:, None]
+    binaries[setters] = chosen_setter & discounted[:, None]
+    return binaries
+
+
+def pairs(model: DayModel, point: Point) -> list[tuple[np.ndarray, Array, Array]]:
+    """The binary, slack and multiplier of each limit: the periods' three kinds, then the stores'."""
+    problem = model.rule.problem
+    res, stores, rows = problem.resources, problem.store_limits, model.periods.chosen.feeder_rows
+    margin, flexible, levels = (
+        point.margin(problem),
+        res.flexible,
+        parameters.store_rows(model.rule),
+    )
+    above, below = res.upper - point.mw, point.mw - res.lower
+    lost = stores.matrix @ point.mw.ravel()
+    found = [
+        (model.columns("at_max"), above[:, ~flexible], margin[:, ~flexible]),
+        (model.columns("at_min"), below[:, ~flexible], -margin[:, ~flexible]),
+        (
+            model.columns("binds"),
+            problem.feeder_slack(point.mw)[:, rows],
+            point.feeder_price[:, rows],
+        ),
+        (model.store_columns("at_max"), above[:, flexible], margin[:, flexible]),
+        (model.store_columns("at_min"), below[:, flexible], -margin[:, flexible]),
+        (model.store_columns("empty"), (stores.upper - lost)[levels], point.store_price[levels]),
+        (model.store_columns("full"), (lost - stores.lower)[levels], -point.store_price[levels]),
+    ]
+    return [(c.ravel(), slack.ravel(), np.maximum(p.ravel(), 0.0)) for c, slack, p in found]
+
+
+def regret_by_period(model: DayModel, point: Point) -> Array:
+    """How far the followers are from their optimum, leaving out the stores' level limits."""
+    periods = len(model.cells)
+    return sum((s * p).reshape(periods, -1).sum(axis=1) for _, s, p in pairs(model, point)[:5])
+
+
+def with_pattern(model: DayModel, binaries: Array, point: Point, *, stores: bool = True) -> Array:
+    binaries = binaries.copy()
+    for columns, slack, price in pairs(model, point)[: None if stores else 3]:
+        binaries[columns] = price > slack
+    return binaries
+
+
+def penalised(model: DayModel, binaries: Array, near: Point, weight: float) -> Solution | None:
+    """Minimise the payment plus `weight` times the followers' regret, which the open binaries
+    no longer rule out. Discount times quantity, its one product, is linearised at `near`."""
+    problem = model.rule.problem
+    cost = model.program.cost.copy()
+    share = 1 - 1 / weight
+    cost[model.columns("mcp")[:, 0]] -= share * problem.demand
+    cost[model.columns("discount")] += share * near.sold(problem)
+    cost[model.columns("sold")] += share * near.discount
+    return solve_convex(model.convex(cost, binaries), exact=False, persist=False)
+
+
+def solve_pattern(model: DayModel, binaries: Array) -> Point | None:
+    solution = solve_convex(model.convex(model.program.cost, binaries), persist=False)
+    return None if solution is None else model.point(solution.x)
+
+
+def descend(model: DayModel, start: Point, deadline: float) -> tuple[Point | None, Point]:
+    """A feasible point near `start`, which need not be one, and the last point that was tried."""
+    near, binaries = start, regime(model, start)
+    for attempt in range(_ATTEMPTS):
+        solution = penalised(model, binaries, near, _PENALTY * 4**attempt)
+        if solution is None:
+            LOG("  penalised failed")
+            break
+        near = model.point(solution.x)
+        regret = sum(slack @ price for _, slack, price in pairs(model, near))
+        found = solve_pattern(model, with_pattern(model, binaries, near)) if regret < 1 else None
+        LOG(
+            "  descend",
+            near.payment(model.rule.problem),
+            regret,
+            found and found.payment(model.rule.problem),
+        )
+        if found is not None:
+            return found, near
+        if time.monotonic() > deadline:
+            break
+        binaries = regime(model, near, binaries)
+    return None, near
+
+
+import os
+
+LOG = print if os.environ.get("GGLOG") else lambda *a: None

@@ -1,0 +1,176 @@
+"""Which feeder limits can bind at given prices, and how large their multipliers can be."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from market.bilevel.response import crossing, least_mw, most_mw
+from market.dispatch import by_period
+from market.network import Index, Mask
+from market.problem import Problem
+from market.records import Array
+from market.resources import Resources
+from market.solvers.convex import solve_convex
+from market.solvers.program import Program
+
+_MARGIN = 1e-6  # a limit is dropped only if it is strictly slack, so its multiplier is zero
+_LARGEST_ROOT = 100.0  # of a multiplier that is searched for
+
+
+@dataclass(frozen=True, eq=False)
+class _Box:
+    """One DSO's resources in some cells, and the range of its price."""
+
+    res: Resources
+    low: Array
+    high: Array
+    price_low: Array
+    price_high: Array
+
+    def response(self, below: Array | float, above: Array | float) -> tuple[Array, Array]:
+        """Its range if the nodes' prices are at most this far from the bus's."""
+        free = np.where(self.res.flexible, np.inf, 0.0)
+        return (
+            least_mw(self.res, self.price_low - below - free, self.low, self.high),
+            most_mw(self.res, self.price_high + above + free, self.low, self.high),
+        )
+
+
+def most_use(matrix: Array, low: Array, high: Array) -> Array:
+    return high @ np.maximum(matrix, 0).T + low @ np.minimum(matrix, 0).T
+
+
+def screen_feeders(
+    problem: Problem, periods: Index, mw: tuple[Array, Array], price: tuple[Array, Array]
+) -> Array:
+    """By cell and feeder limit: its largest multiplier. 0 if it cannot bind, inf if unknown."""
+    limits = problem.feeder_limits
+    largest = np.zeros((len(periods), len(limits.dso)))
+    for d, k in enumerate(problem.dso_bus):
+        own, rows = problem.resources.dso == d, np.flatnonzero(limits.dso == d)
+        res = problem.resources.take(own)
+        box = _Box(res, mw[0][:, own], mw[1][:, own], price[0][:, [k]], price[1][:, [k]])
+        matrix, room = problem.feeder_matrix[rows][:, own], limits.room[periods][:, rows]
+        reachable = (most_use(matrix, box.low, box.high) > room - _MARGIN).any(axis=0)
+        reachable &= matrix.any(axis=1)
+        if reachable.any():
+            largest[:, rows[reachable]] = _screen(box, matrix[reachable], room[:, reachable])
+    return largest
+
+
+def _screen(box: _Box, matrix: Array, room: Array) -> Array:
+    """Start from no limit. Those that the response breaks raise (or lower) the nodes' prices; if
+    that wakes no limit of the other direction, the multipliers found are all that can occur."""
+    inward = (matrix <= 0).all(axis=1)
+
+    def broken(low: Array, high: Array) -> Mask:
+        return most_use(matrix, low, high) > room - _MARGIN
+
+    span = box.response(0.0, 0.0)
+    alive = broken(*span)
+    if not alive.any():
+        return np.zeros_like(room)
+    pulls, pushes = (alive & inward).any(axis=1), (alive & ~inward).any(axis=1)
+    span = box.response(np.where(pushes, np.inf, 0)[:, None], np.where(pulls, np.inf, 0)[:, None])
+    alive &= ~_implied(matrix, room, alive, *span)
+    largest = _relieving_multipliers(box, matrix, room, alive, inward)
+    woken = broken(*box.response(*node_price_spread(matrix, largest)))
+    mixed = (woken & inward).any(axis=1) & (woken & ~inward).any(axis=1)
+    if mixed.any():
+        alive = broken(box.low, box.high) & mixed[:, None]
+        alive &= ~_implied(matrix, room, alive, box.low, box.high)
+        largest[mixed] = np.where(alive, np.inf, 0.0)[mixed]
+    return largest
+
+
+def node_price_spread(matrix: Array, largest: Array) -> tuple[Array, Array]:
+    """By cell and resource: how far its price can lie below and above its bus's."""
+    known, unknown = np.where(np.isinf(largest), 0.0, largest), np.isinf(largest).astype(float)
+    below, above = (
+        np.where(unknown @ part > 0, np.inf, known @ part)
+        for part in (np.maximum(matrix, 0), np.maximum(-matrix, 0))
+    )
+    return below, above
+
+
+def _implied(matrix: Array, room: Array, alive: Mask, low: Array, high: Array) -> Mask:
+    """Limits that are strictly slack whenever another one holds, or are its later copies."""
+    implied = np.zeros_like(alive)
+    rows = np.flatnonzero(alive.any(axis=0))
+    for r in rows[np.argsort(room[0, rows] - most_use(matrix[rows], low[:1], high[:1])[0])]:
+        holds = alive[:, r] & ~implied[:, r]
+        if holds.any():
+            difference, extra = matrix[rows] - matrix[r], room[:, rows] - room[:, [r]]
+            slack = most_use(difference, low, high) < extra - 1e-9
+            copy = (np.abs(difference).max(axis=1) < 1e-12) & (extra > -1e-12) & (rows != r)
+            implied[:, rows] |= holds[:, None] & (slack | copy)
+    return implied
+
+
+def _relieving_multipliers(
+    box: _Box, matrix: Array, room: Array, alive: Mask, inward: Mask
+) -> Array:
+    """The multiplier at which the generators alone make each limit slack."""
+    cell, row = np.nonzero(alive)
+    res, low, high, terms = box.res, box.low[cell], box.high[cell], matrix[row]
+    price = np.where(inward[row, None], box.price_low[cell] - 1e-9, box.price_high[cell] + 1e-9)
+    price = np.where(res.flexible, np.where(inward[row, None], -np.inf, np.inf), price)
+
+    def relieved(root: Array) -> Mask:
+        mw = least_mw(res, price - root[..., None] ** 2 * terms, low, high)
+        return (mw * terms).sum(axis=-1) < room[cell, row] - _MARGIN
+
+    top = np.full(len(cell), _LARGEST_ROOT)
+    root = crossing(relieved, 0 * top, top, rounds=3)[1]
+    largest = np.zeros_like(room)
+    largest[cell, row] = np.where(relieved(root), root**2, np.inf)
+    return largest
+
+
+def slater_bounds(problem: Problem, price: tuple[Array, Array], wanted: Mask) -> Array:
+    """By period and limit: `multiplier · slack at x̂ ≤ cost(x̂) − least cost`, for any feasible x̂."""
+    limits, res = problem.feeder_limits, problem.resources
+    bounds = np.full(limits.room.shape, np.inf)
+    for d in np.unique(limits.dso[wanted.any(axis=0)]):
+        own, rows = res.dso == d, limits.dso == d
+        mw = _interior_schedule(problem, own, rows)
+        if mw is None:
+            continue
+        # The least cost is at least that without feeder and store limits, and the difference is
+        # convex in the price, so it peaks at an end of the range.
+        excess = []
+        for end in price:
+            own_price = end[:, [problem.dso_bus[d]]]
+            best = least_mw(res, own_price, res.lower, res.upper)
+            saved = res.a * (mw**2 - best**2) + (res.b - own_price) * (mw - best)
+            excess.append(saved[:, own].sum(axis=1))
+        slack = problem.feeder_slack(mw)[:, rows]
+        total = np.maximum(*excess).sum() + 1e-3
+        bounds[:, rows] = np.where(slack > 1e-4, total / np.maximum(slack, 1e-4), np.inf)
+    return bounds
+
+
+def _interior_schedule(problem: Problem, own: Mask, rows: Mask) -> Array | None:
+    """A schedule of one DSO that keeps each period as far from its limits as it can."""
+    res, periods, stores = problem.resources, problem.periods, problem.store_limits
+    matrix, room = problem.feeder_matrix[rows], problem.feeder_limits.room[:, rows]
+    lower, upper = res.lower * own, res.upper * own
+    size, ones = lower.size, np.ones(periods)
+    width = size + periods
+    clearance = by_period(np.ones((len(matrix), 1)), periods, size, width)
+    program = Program(
+        np.concatenate([np.zeros(size), -20 * ones]),
+        np.concatenate([np.zeros(size), ones]),
+        np.concatenate([lower.ravel(), 0 * ones]),
+        np.concatenate([upper.ravel(), 10 * ones]),
+        by_period(matrix, periods, 0, width) + clearance,
+        np.full(room.size, -np.inf),
+        room.ravel(),
+    ).with_rows(
+        sparse.hstack([stores.matrix, sparse.csr_array((len(stores.lower), periods))], "csr"),
+        stores.lower,
+        stores.upper,
+    )
+    solution = solve_convex(program, exact=False)
+    return None if solution is None else solution.x[:size].reshape(lower.shape)

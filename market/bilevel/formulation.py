@@ -1,0 +1,247 @@
+"""The MILP in Pyomo: one period's block, and the block of the stores that tie periods together.
+
+Only structure is built in. All data are mutable parameters, which `parameters.py` supplies.
+The equations are numbered as in docs/model.md.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+Model = pyo.ConcreteModel
+Terms = tuple[tuple[int, float], ...]  # a sparse row: positions and coefficients
+
+
+@dataclass(frozen=True)
+class PeriodShape:
+    buses: int
+    bus: tuple[int, ...]  # of each resource
+    flexible: tuple[bool, ...]
+    setters: tuple[int, ...]  # resources that may set the MCP
+    sides: tuple[Terms, ...]  # a side is a line in one direction; these are its PTDFs
+    ends: tuple[tuple[int, ...], ...]  # each side's trading buses
+    feeder_rows: tuple[Terms, ...]
+
+
+@dataclass(frozen=True)
+class StoreShape:
+    """Positions count the flexible resources of all periods."""
+
+    size: int
+    levels: tuple[Terms, ...]  # energy lost by the end of a period
+    ends: tuple[Terms, ...]  # energy lost over the day
+
+
+def period_model(shape: PeriodShape) -> Model:
+    model = Model()
+    _prices_and_injections(model, shape)
+    _grid(model, shape)
+    _discounts_at_congested_lines(model, shape)
+    _mcp_limit(model)
+    _feeder_limits(model, shape)
+    _generators_optimal(model)
+    _payment(model)
+    return model
+
+
+def store_model(shape: StoreShape) -> Model:
+    """(7), (8) and (10). `mw` and `value` stand for those of the periods' blocks."""
+    model = Model()
+    moves, levels = range(shape.size), range(len(shape.levels))
+    mw = model.mw = pyo.Var(moves)
+    model.value = pyo.Var(moves)
+    lower, upper = _data(model, "lower", moves), _data(model, "upper", moves)
+    least, most = _data(model, "least", levels), _data(model, "most", levels)
+    lost = [_dot(row, mw) for row in shape.levels]
+    _rule(model, "ends_as_it_began", range(len(shape.ends)), lambda s: _dot(shape.ends[s], mw) == 0)
+    _rule(model, "level_limits", levels, lambda r: (least[r], lost[r], most[r]))
+    at_max = _multiplier(model, "at_max", moves, lambda i: upper[i] - mw[i])
+    at_min = _multiplier(model, "at_min", moves, lambda i: mw[i] - lower[i])
+    empty = _multiplier(model, "empty", levels, lambda r: most[r] - lost[r])
+    full = _multiplier(model, "full", levels, lambda r: lost[r] - least[r])
+    model.end_price = pyo.Var(range(len(shape.ends)))
+    stored = _transposed(shape.ends, model.end_price, shape.size)
+    limited = _transposed(shape.levels, [empty[r] - full[r] for r in levels], shape.size)
+    _rule(
+        model,
+        "stationary",
+        moves,
+        lambda i: model.value[i] - stored[i] - limited[i] - at_max[i] + at_min[i] == 0,
+    )
+    model.earnings = pyo.Expression(
+        expr=sum(upper[i] * at_max[i] - lower[i] * at_min[i] for i in moves)
+        + sum(most[r] * empty[r] - least[r] * full[r] for r in levels)
+    )
+    return model
+
+
+def _prices_and_injections(model: Model, shape: PeriodShape) -> None:
+    """(1): a bus's price is the MCP less its discount."""
+    model.buses = pyo.Set(initialize=range(shape.buses))
+    model.blocks = pyo.Set(initialize=[j for j, f in enumerate(shape.flexible) if not f])
+    model.movers = pyo.Set(initialize=[j for j, f in enumerate(shape.flexible) if f])
+    model.setters = pyo.Set(initialize=shape.setters)
+    _variable(model, "mcp", [0])
+    _variable(model, "discount", model.buses)
+    _variable(model, "mw", range(len(shape.bus)))
+    model.price = pyo.Expression(model.buses, rule=lambda _, k: model.mcp[0] - model.discount[k])
+    low, high = _data(model, "price_low", model.buses), _data(model, "price_high", model.buses)
+    _rule(model, "price_range", model.buses, lambda k: (low[k], model.price[k], high[k]))
+    _data(model, "slope", model.blocks)
+    _data(model, "intercept", model.blocks)
+
+
+def _grid(model: Model, shape: PeriodShape) -> None:
+    """(2): balance and DC line limits. `sold` is a bus's net injection, less must-run output."""
+    sold, sides = _variable(model, "sold", model.buses), range(len(shape.sides))
+    unchosen = _data(model, "unchosen", model.buses)
+    chosen = _transposed([((k, 1.0),) for k in shape.bus], model.mw, shape.buses)
+    _rule(model, "bus_balance", model.buses, lambda k: sold[k] - chosen[k] == unchosen[k])
+    model.balance = pyo.Constraint(expr=sum(sold.values()) == _data(model, "net_demand", [0])[0])
+    model.flow = pyo.Expression(sides, rule=lambda _, s: _dot(shape.sides[s], sold))
+    room = _data(model, "line_room", sides)
+    _rule(model, "line_limit", sides, lambda s: model.flow[s] <= room[s])
+
+
+def _discounts_at_congested_lines(model: Model, shape: PeriodShape) -> None:
+    """(3): only an end of a loaded line takes a discount, unless the period is relaxed."""
+    sides = range(len(shape.sides))
+    threshold = _data(model, "threshold", sides)
+    loaded = _switch(model, "loaded", sides, lambda s: threshold[s] - model.flow[s])
+    opened, relaxed = (
+        _variable(model, name, [0], pyo.Integers)[0] for name in ("opened", "relaxed")
+    )
+    _rule(model, "lines_count", sides, lambda s: loaded[s] <= opened)
+    model.opened_first = pyo.Constraint(expr=relaxed <= opened)
+    reasons = _transposed([tuple((k, 1.0) for k in e) for e in shape.ends], loaded, shape.buses)
+    always = _data(model, "unconditional_discount", model.buses)
+    _rule(
+        model,
+        "eligible",
+        model.buses,
+        lambda k: model.discount[k] <= always[k] + model.discount_high[k] * (reasons[k] + relaxed),
+    )
+
+
+def _mcp_limit(model: Model) -> None:
+    """(4): beside a discount, the MCP is at most a price setter's marginal offer, or the reach."""
+    mcp, mw = model.mcp[0], model.mw
+    sets = _switch(model, "sets", model.setters, lambda j: mcp - _marginal(model, j))
+    reach = _data(model, "reach", [0])
+    reaches = _switch(model, "reaches", [0], lambda _: mcp - reach[0])[0]
+    model.reach_allowed = pyo.Constraint(
+        expr=reaches <= model.relaxed[0] + _data(model, "scarce", [0])[0]
+    )
+    limited = sum(sets.values()) + reaches
+    model.one_setter = pyo.Constraint(expr=limited <= 1)
+    _rule(
+        model,
+        "needs_setter",
+        model.buses,
+        lambda k: model.discount[k] <= model.discount_high[k] * limited,
+    )
+    least = _data(model, "setter_least", model.setters)
+    _rule(
+        model, "setter_runs", model.setters, lambda j: mw[j] >= model.mw_low[j] + least[j] * sets[j]
+    )
+
+
+def _feeder_limits(model: Model, shape: PeriodShape) -> None:
+    """(5): feeder limits with their multipliers, which turn a bus's price into a node's `value`."""
+    rows = range(len(shape.feeder_rows))
+    room = _data(model, "feeder_room", rows)
+    use = [_dot(row, model.mw) for row in shape.feeder_rows]
+    _rule(model, "feeder_limit", rows, lambda r: use[r] <= room[r])
+    price = _multiplier(model, "binds", rows, lambda r: room[r] - use[r])
+    charge = _transposed(shape.feeder_rows, price, len(shape.bus))
+    model.value = pyo.Expression(
+        range(len(shape.bus)), rule=lambda _, j: model.price[shape.bus[j]] - charge[j]
+    )
+
+
+def _generators_optimal(model: Model) -> None:
+    """(6): the KKT conditions of each offer block, a GENCO's or a DSO's."""
+    blocks, mw = model.blocks, model.mw
+    lower, upper = _data(model, "lower", blocks), _data(model, "upper", blocks)
+    at_max = _multiplier(model, "at_max", blocks, lambda j: upper[j] - mw[j])
+    at_min = _multiplier(model, "at_min", blocks, lambda j: mw[j] - lower[j])
+    _rule(
+        model,
+        "stationary",
+        blocks,
+        lambda j: _marginal(model, j) + at_max[j] - at_min[j] - model.value[j] == 0,
+    )
+
+
+def _payment(model: Model) -> None:
+    """(9): the payment, less what the stores earn, with no product of variables.
+
+    `square` is `slope · mw²`; the solvers hold it to that by tangents or in their objective.
+    """
+    square = _variable(model, "square", model.blocks)
+    fixed, must_run = _data(model, "fixed", model.buses), _data(model, "must_run", model.buses)
+    model.payment = pyo.Expression(
+        expr=sum(
+            square[j]
+            + model.intercept[j] * model.mw[j]
+            + model.upper[j] * model.at_max_price[j]
+            - model.lower[j] * model.at_min_price[j]
+            for j in model.blocks
+        )
+        + sum(model.feeder_room[r] * price for r, price in model.binds_price.items())
+        + sum(fixed[k] * model.price[k] + must_run[k] * model.discount[k] for k in model.buses)
+    )
+    # (11): what the stores would earn on a given plan, which the lower bound puts in their place.
+    plan = _data(model, "plan", model.movers)
+    model.planned = pyo.Expression(expr=sum(plan[j] * model.value[j] for j in model.movers))
+
+
+def _marginal(model: Model, j: int) -> Any:
+    return model.slope[j] * model.mw[j] + model.intercept[j]
+
+
+def _data(model: Model, name: str, index: Iterable[int]) -> Any:
+    model.add_component(name, pyo.Param(index, mutable=True, initialize=0.0, within=pyo.Reals))
+    return model.component(name)
+
+
+def _variable(model: Model, name: str, index: Iterable[int], domain: Any = pyo.Reals) -> Any:
+    """A variable between the parameters NAME_low and NAME_high."""
+    low, high = _data(model, f"{name}_low", index), _data(model, f"{name}_high", index)
+    model.add_component(name, pyo.Var(index, domain=domain, bounds=lambda _, i: (low[i], high[i])))
+    return model.component(name)
+
+
+def _rule(model: Model, name: str, index: Iterable[int], rule: Callable[[int], Any]) -> None:
+    model.add_component(name, pyo.Constraint(index, rule=lambda _, i: rule(i)))
+
+
+def _switch(model: Model, name: str, index: Iterable[int], slack: Callable[[int], Any]) -> Any:
+    """Binaries that, when on, hold `slack` at or below zero. NAME_slack is its largest value."""
+    on, largest = _variable(model, name, index, pyo.Integers), _data(model, f"{name}_slack", index)
+    _rule(model, f"{name}_when_on", index, lambda i: slack(i) <= largest[i] * (1 - on[i]))
+    return on
+
+
+def _multiplier(model: Model, name: str, index: Iterable[int], slack: Callable[[int], Any]) -> Any:
+    """The multipliers NAME_price of limits, each zero unless its limit is met."""
+    on, largest = _switch(model, name, index, slack), _data(model, f"{name}_largest", index)
+    price = pyo.Var(index, within=pyo.NonNegativeReals)
+    model.add_component(f"{name}_price", price)
+    _rule(model, f"{name}_when_off", index, lambda i: price[i] <= largest[i] * on[i])
+    return price
+
+
+def _dot(row: Terms, variables: Any) -> Any:
+    return pyo.quicksum(k * variables[i] for i, k in row)
+
+
+def _transposed(rows: Iterable[Terms], variables: Any, size: int) -> list[Any]:
+    """For each position, the sum over rows of its coefficient times the row's variable."""
+    columns: list[list[tuple[int, float]]] = [[] for _ in range(size)]
+    for r, row in enumerate(rows):
+        for i, k in row:
+            columns[i].append((r, k))
+    return [_dot(tuple(column), variables) for column in columns]

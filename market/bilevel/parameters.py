@@ -1,0 +1,192 @@
+"""The data of the Pyomo blocks, big-Ms included, looked up from the problem and its ranges."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from market.bilevel.feeder_screen import most_use
+from market.bilevel.formulation import PeriodShape, StoreShape, Terms
+from market.bilevel.ranges import Ranges, value_spread
+from market.bilevel.rule import NEAR, Rule
+from market.network import Index, Mask
+from market.outcome import Relaxation
+from market.records import Array
+
+Data = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The sides, feeder limits and setters that matter in some cell."""
+
+    sides: Index
+    feeder_rows: Index
+    setters: Index
+
+    @classmethod
+    def of(cls, rule: Rule, cells: Ranges) -> "Selection":
+        sides = cells.loadable | (cells.flow_high > rule.room[cells.period])
+        masks = sides, cells.feeder_price_high > 0, rule.setter
+        return cls(*(np.flatnonzero(mask.any(axis=0)) for mask in masks))
+
+
+def _terms(matrix: Array | sparse.csr_array) -> tuple[Terms, ...]:
+    rows = sparse.csr_array(matrix)
+    columns, values, starts = rows.indices.tolist(), rows.data.tolist(), rows.indptr.tolist()
+    return tuple(
+        tuple(zip(columns[i:j], values[i:j], strict=True))
+        for i, j in zip(starts[:-1], starts[1:], strict=True)
+    )
+
+
+def period_shape(rule: Rule, chosen: Selection) -> PeriodShape:
+    problem = rule.problem
+    return PeriodShape(
+        buses=len(problem.trading),
+        bus=tuple(problem.bus.tolist()),
+        flexible=tuple(problem.resources.flexible.tolist()),
+        setters=tuple(chosen.setters.tolist()),
+        sides=_terms(rule.ptdf[chosen.sides]),
+        ends=tuple(tuple(np.flatnonzero(ends).tolist()) for ends in rule.ends[chosen.sides]),
+        feeder_rows=_terms(problem.feeder_matrix[chosen.feeder_rows]),
+    )
+
+
+def _between(name: str, low: Any, high: Any) -> Data:
+    return {f"{name}_low": low, f"{name}_high": high}
+
+
+def _switch(name: str, possible: Mask, slack: Array, certain: Mask | bool = False) -> Data:
+    largest = np.where(possible, np.maximum(slack, 0.0), np.inf)
+    return _between(name, possible & certain, possible) | {f"{name}_slack": largest}
+
+
+def _multiplier(name: str, least_slack: Array, most_slack: Array, largest: Array) -> Data:
+    possible = (least_slack <= NEAR) & (largest > 0)
+    data = _switch(name, possible, most_slack, certain=most_slack <= 1e-9)
+    return data | {f"{name}_largest": np.where(possible, largest + NEAR, 0.0)}
+
+
+def period_data(rule: Rule, cells: Ranges, chosen: Selection, plan: Array) -> Data:
+    problem, t = rule.problem, cells.period
+    return {
+        **_between("mcp", cells.mcp_low, cells.mcp_high),
+        **_between("discount", 0.0, cells.discount_high),
+        **_between("price", cells.price_low, cells.price_high),
+        **_between("mw", cells.mw_low, cells.mw_high),
+        **_between("sold", cells.sold_low, cells.sold_high),
+        "unchosen": (problem.fixed - problem.must_run)[t],
+        "fixed": problem.fixed[t],
+        "must_run": problem.must_run[t],
+        "plan": plan[t][:, problem.resources.flexible],
+        "net_demand": (problem.demand - problem.must_run.sum(axis=1))[t],
+        **_rule_data(rule, cells, chosen),
+        **_follower_data(rule, cells, chosen),
+    }
+
+
+def _rule_data(rule: Rule, cells: Ranges, chosen: Selection) -> Data:
+    t, sides, setters = cells.period, chosen.sides, chosen.setters
+    res, room = rule.problem.resources, rule.room[cells.period]
+    discounts = cells.discountable.any(axis=1)
+    sets = rule.setter[t] & discounts[:, None]
+    sets &= res.marginal(cells.mw_high) >= cells.mcp_low[:, None] - NEAR
+    least = np.maximum(res.lower[t] + rule.setter_least[t] - cells.mw_low, 0.0)
+    relaxed = cells.level == Relaxation.EVERY_BUS
+    above_offer = cells.mcp_high[:, None] - res.marginal(cells.mw_low)
+    reaches = rule.may_reach(cells.level, t) & discounts
+    return {
+        "line_room": np.where(cells.flow_high > room, room, np.inf)[:, sides],
+        "threshold": rule.threshold[t][:, sides],
+        **_switch(
+            "loaded", cells.loadable[:, sides], (rule.threshold[t] - cells.flow_low)[:, sides]
+        ),
+        **_between("opened", 1.0, 1.0),
+        **_between("relaxed", relaxed, relaxed),
+        "unconditional_discount": cells.discount_high * rule.everywhere,
+        **_switch("sets", sets[:, setters], above_offer[:, setters]),
+        "setter_least": least[:, setters],
+        "reach": np.where(reaches, rule.reach[t], 0.0),
+        **_switch("reaches", reaches, cells.mcp_high - rule.reach[t]),
+        "scarce": rule.scarce[t],
+    }
+
+
+def value_range(rule: Rule, cells: Ranges) -> tuple[Array, Array]:
+    below, above = value_spread(rule, cells)
+    bus = rule.problem.bus
+    return cells.price_low[:, bus] - below, cells.price_high[:, bus] + above
+
+
+def _follower_data(rule: Rule, cells: Ranges, chosen: Selection) -> Data:
+    problem, t = rule.problem, cells.period
+    res, blocks = problem.resources.take(~problem.resources.flexible), ~problem.resources.flexible
+    lower, upper = res.lower[t], res.upper[t]
+    low, high = cells.mw_low[:, blocks], cells.mw_high[:, blocks]
+    value_low, value_high = (value[:, blocks] for value in value_range(rule, cells))
+    matrix = problem.feeder_matrix[chosen.feeder_rows]
+    largest = cells.feeder_price_high[:, chosen.feeder_rows]
+    room = problem.feeder_limits.room[t][:, chosen.feeder_rows]
+    span = cells.mw_low, cells.mw_high
+    return {
+        "slope": 2 * res.a[None],
+        "intercept": res.b[None],
+        "lower": lower,
+        "upper": upper,
+        **_between(
+            "square",
+            2 * res.a * np.clip(0.0, low, high) ** 2,
+            2 * res.a * np.maximum(low**2, high**2),
+        ),
+        **_multiplier("at_max", upper - high, upper - low, value_high - res.marginal(upper)),
+        **_multiplier("at_min", low - lower, high - lower, res.marginal(lower) - value_low),
+        "feeder_room": room,
+        **_multiplier(
+            "binds", room - most_use(matrix, *span), room + most_use(-matrix, *span), largest
+        ),
+    }
+
+
+def store_rows(rule: Rule) -> Mask:
+    """The store limits that are levels, not the end of the day."""
+    stores = rule.problem.store_limits
+    return np.append(False, stores.store[1:] == stores.store[:-1])[: len(stores.store)]
+
+
+def store_shape(rule: Rule) -> StoreShape:
+    problem, levels = rule.problem, store_rows(rule)
+    matrix = problem.store_limits.matrix[:, np.tile(problem.resources.flexible, problem.periods)]
+    return StoreShape(matrix.shape[1], _terms(matrix[levels]), _terms(matrix[~levels]))
+
+
+def store_data(rule: Rule, cells: Ranges) -> Data:
+    """Stored energy's worth can be clipped to the range of `value / drain` over the day, since
+    that keeps every comparison in the KKT conditions. This bounds all the multipliers."""
+    problem, levels = rule.problem, store_rows(rule)
+    res, stores = problem.resources.take(problem.resources.flexible), problem.store_limits
+    low, high = (v[:, problem.resources.flexible] / res.drain for v in value_range(rule, cells))
+    cheapest, dearest = (np.full(len(levels), blank) for blank in (np.inf, -np.inf))
+    np.minimum.at(cheapest, problem.store, low.min(axis=0))
+    np.maximum.at(dearest, problem.store, high.max(axis=0))
+    spread = (dearest - cheapest)[stores.store[levels]]
+    # A level limit beyond what the whole day could move stands in for a blank one.
+    reach = 1.0 + (res.drain * (res.upper - res.lower)).sum()
+    least, most = (np.clip(limit[levels], -reach, reach) for limit in (stores.lower, stores.upper))
+    width = res.upper - res.lower
+    data = {
+        "lower": res.lower,
+        "upper": res.upper,
+        "least": least,
+        "most": most,
+        **_multiplier(
+            "at_max", 0 * width, width, res.drain * (high - cheapest[problem.store]) + NEAR
+        ),
+        **_multiplier(
+            "at_min", 0 * width, width, res.drain * (dearest[problem.store] - low) + NEAR
+        ),
+        **_multiplier("empty", 0 * most, most - least, spread + NEAR),
+        **_multiplier("full", 0 * most, most - least, spread + NEAR),
+    }
+    return {name: np.reshape(values, (1, -1)) for name, values in data.items()}

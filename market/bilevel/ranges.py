@@ -1,0 +1,176 @@
+"""Proven ranges of prices, outputs and flows. Every big-M comes from them, and most limits and
+binaries drop out. No outcome that could be optimal lies outside them."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from market.bilevel.feeder_screen import node_price_spread, screen_feeders
+from market.bilevel.response import crossing, least_mw, most_mw
+from market.bilevel.rule import NEAR, Rule
+from market.network import Index, Mask
+from market.records import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """A *cell* is a period with a relaxation level and ranges. Each array is by cell first."""
+
+    period: Index
+    level: Index
+    mcp_low: Array
+    mcp_high: Array
+    price_low: Array  # by trading bus
+    price_high: Array
+    mw_low: Array  # by resource
+    mw_high: Array
+    sold_low: Array  # by trading bus
+    sold_high: Array
+    discountable: Mask  # by trading bus
+    flow_low: Array  # by side, as `ptdf · sold`
+    flow_high: Array
+    loadable: Mask  # by side
+    feeder_price_high: Array  # by feeder limit
+
+    def __len__(self) -> int:
+        return len(self.period)
+
+    def take(self, cells: Index | Mask) -> "Ranges":
+        return Ranges(*(getattr(self, f.name)[cells] for f in fields(self)))
+
+    @property
+    def discount_high(self) -> Array:
+        return np.maximum(self.mcp_high[:, None] - self.price_low, 0.0) * self.discountable
+
+
+def whole_periods(rule: Rule, levels: Index) -> Ranges:
+    """One cell for each period, with the ranges that the data give before any reasoning."""
+    problem = rule.problem
+    rules, res, count = problem.rules, problem.resources, problem.periods
+    buses, sides = problem.fixed.shape, rule.room.shape
+    return Ranges(
+        period=np.arange(count),
+        level=levels,
+        mcp_low=np.where(rule.scarce, rules.price_cap, rules.price_floor),
+        mcp_high=np.full(count, rules.price_cap),
+        price_low=np.full(buses, rules.price_floor),
+        price_high=np.full(buses, rules.price_cap),
+        mw_low=res.lower,
+        mw_high=res.upper,
+        sold_low=np.full(buses, -np.inf),
+        sold_high=np.full(buses, np.inf),
+        discountable=problem.has_follower & ~rule.at_cap,
+        flow_low=np.full(sides, -np.inf),
+        flow_high=np.full(sides, np.inf),
+        loadable=rule.lines_count(levels)[:, None] & rule.ends.any(axis=1),
+        feeder_price_high=np.full(problem.feeder_limits.room.shape, np.inf),
+    )
+
+
+def tighten(rule: Rule, cells: Ranges, rounds: int = 4) -> Ranges:
+    """Fewer eligible buses narrow the prices, which narrow the flows, which leaves fewer."""
+    # Feeder screening asks what the DSO would do without a limit, so it needs the first box.
+    box = cells.mw_low, cells.mw_high
+    for _ in range(rounds):
+        before = cells
+        cells = _narrow_prices(rule, _narrow_eligibility(rule, cells))
+        largest = screen_feeders(
+            rule.problem, cells.period, box, (cells.price_low, cells.price_high)
+        )
+        cells = _narrow_flows(rule, replace(cells, feeder_price_high=largest))
+        if (cells.loadable == before.loadable).all() and np.array_equal(
+            largest > 0, before.feeder_price_high > 0
+        ):
+            break
+    return _narrow_eligibility(rule, cells)
+
+
+def value_spread(rule: Rule, cells: Ranges) -> tuple[Array, Array]:
+    """How far below and above its bus's price a resource's reasons to inject can lie."""
+    problem = rule.problem
+    alive = cells.feeder_price_high.any(axis=0)
+    return node_price_spread(problem.feeder_matrix[alive], cells.feeder_price_high[:, alive])
+
+
+def _narrow_eligibility(rule: Rule, cells: Ranges) -> Ranges:
+    eligible = cells.loadable @ rule.ends | rule.all_eligible(cells.level)[:, None]
+    useful = rule.useful_price[cells.period]
+    deep = np.maximum(useful, cells.price_low) < cells.mcp_high[:, None]
+    allowed = _discounted_mcp_limit(rule, cells) >= cells.mcp_low - NEAR
+    discountable = cells.discountable & eligible & deep & allowed[:, None]
+    mcp_low = cells.mcp_low[:, None]
+    return replace(
+        cells,
+        discountable=discountable,
+        loadable=cells.loadable & (discountable @ rule.ends.T),
+        price_low=np.maximum(
+            cells.price_low, np.where(discountable, np.minimum(useful, mcp_low), mcp_low)
+        ),
+    )
+
+
+def _discounted_mcp_limit(rule: Rule, cells: Ranges) -> Array:
+    offers = rule.problem.resources.marginal(cells.mw_high)
+    highest = np.where(rule.setter[cells.period], offers, -np.inf).max(axis=1, initial=-np.inf)
+    reach = np.where(rule.may_reach(cells.level, cells.period), rule.reach[cells.period], -np.inf)
+    return np.maximum(highest, reach)
+
+
+def _narrow_prices(rule: Rule, cells: Ranges) -> Ranges:
+    """The MCP must call forth the load, and no more than discounts can hold back."""
+    problem = rule.problem
+    res, bus = problem.resources, problem.bus
+    free = np.where(res.flexible, np.inf, 0.0)
+    below, above = (spread + free for spread in value_spread(rule, cells))
+    need = (problem.demand - problem.fixed.sum(axis=1))[cells.period]
+    low, high = cells.mw_low, cells.mw_high
+
+    def enough(mcp: Array) -> Mask:
+        price = np.minimum(mcp[..., None], cells.price_high[:, bus])
+        return most_mw(res, price + above, low, high).sum(axis=-1) >= need - NEAR
+
+    def too_much(mcp: Array, discounted: Mask) -> Mask:
+        price = np.where(discounted, cells.price_low[:, bus], mcp[..., None])
+        return least_mw(res, price - below, low, high).sum(axis=-1) > need + NEAR
+
+    mcp_low = np.maximum(cells.mcp_low, cells.price_low.max(axis=1))
+    mcp_low = crossing(enough, mcp_low, np.maximum(mcp_low, cells.mcp_high), rounds=5)[0]
+    span = mcp_low, np.maximum(mcp_low, cells.mcp_high)
+    mcp_high = crossing(lambda mcp: too_much(mcp, np.zeros(1, dtype=bool)), *span, rounds=5)[1]
+    if (discounts := cells.discountable.any(axis=1)).any():
+        top = np.clip(_discounted_mcp_limit(rule, cells), *span)
+        held = crossing(lambda mcp: too_much(mcp, cells.discountable[:, bus]), mcp_low, top, 3)[1]
+        mcp_high = np.where(discounts, np.maximum(mcp_high, held), mcp_high)
+    undiscounted = np.where(cells.discountable, np.inf, cells.price_high).min(axis=1)
+    mcp_high = np.minimum(mcp_high, np.minimum(cells.mcp_high, undiscounted))
+    price_high = np.minimum(cells.price_high, mcp_high[:, None])
+    cells = replace(cells, mcp_low=mcp_low, mcp_high=mcp_high, price_high=price_high)
+    return _narrow_eligibility(rule, cells)
+
+
+def _narrow_flows(rule: Rule, cells: Ranges) -> Ranges:
+    problem = rule.problem
+    res, bus, periods = problem.resources, problem.bus, cells.period
+    free = np.where(res.flexible, np.inf, 0.0)
+    below, above = (spread + free for spread in value_spread(rule, cells))
+    mw_low = least_mw(res, cells.price_low[:, bus] - below, cells.mw_low, cells.mw_high)
+    mw_high = most_mw(res, cells.price_high[:, bus] + above, mw_low, cells.mw_high)
+    unchosen = (problem.fixed - problem.must_run)[periods]
+    low = np.maximum(cells.sold_low, (problem.at_bus @ mw_low.T).T + unchosen)
+    high = np.minimum(cells.sold_high, (problem.at_bus @ mw_high.T).T + unchosen)
+    spare = (problem.demand - problem.must_run.sum(axis=1))[periods] - low.sum(axis=1)
+    # A side's largest flow: fill the load from the buses that push on it hardest.
+    order = np.argsort(-rule.ptdf, axis=1, kind="stable")
+    width = np.maximum(high - low, 0.0)[:, order]
+    filled = np.clip(spare[:, None, None] - (width.cumsum(axis=2) - width), 0.0, width)
+    flow_high = low @ rule.ptdf.T + (filled * np.take_along_axis(rule.ptdf, order, 1)).sum(axis=2)
+    return replace(
+        cells,
+        mw_low=mw_low,
+        mw_high=mw_high,
+        sold_low=low,
+        sold_high=high,
+        flow_low=-np.roll(flow_high, len(rule.line) // 2, axis=1),
+        flow_high=flow_high,
+        loadable=cells.loadable & (flow_high >= rule.threshold[periods] - NEAR),
+    )

@@ -1,0 +1,37 @@
+"""How far the followers can move at given prices, and where a monotone test turns true."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from market.network import Mask
+from market.records import Array
+from market.resources import Resources
+
+_STEPS = np.linspace(0.0, 1.0, 9)[:, None]
+
+
+def least_mw(res: Resources, price: Array, low: Array, high: Array) -> Array:
+    """The least that each resource injects if its own price is at least `price`."""
+    slope = np.maximum(2 * res.a, 1e-300)
+    with np.errstate(over="ignore"):
+        wanted = np.where(price > res.b, np.inf, -np.inf)
+        wanted = np.where(res.a > 0, (price - res.b) / slope, wanted)
+    return np.minimum(np.maximum(wanted, low), high)
+
+
+def most_mw(res: Resources, price: Array, low: Array, high: Array) -> Array:
+    """The most that each resource injects if its own price is at most `price`."""
+    return least_mw(res, price + 1e-9, low, high)
+
+
+def crossing(
+    passed: Callable[[Array], Mask], low: Array, high: Array, rounds: int
+) -> tuple[Array, Array]:
+    """Narrow each interval to where `passed` turns true. It is tested by step and interval."""
+    columns = np.arange(len(low))
+    for _ in range(rounds):
+        steps = low + _STEPS * (high - low)
+        failed = (~passed(steps[1:-1])).sum(axis=0)
+        low, high = steps[failed, columns], steps[failed + 1, columns]
+    return low, high

@@ -1,0 +1,55 @@
+"""Convex squares as tangents from below, since HiGHS solves no mixed-integer quadratic program."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from market.records import Array
+from market.solvers.program import Mask, Program
+
+_OFFSETS = np.array([-1, -1 / 4, -1 / 16, 0, 1 / 16, 1 / 4, 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Squares:
+    """`x[square] = factor · x[base]²`, at a cost that never falls as the square grows."""
+
+    square: np.ndarray
+    base: np.ndarray
+    factor: Array
+    anchor: Array  # where each base is expected to end up
+
+    def among(self, columns: Mask) -> "Squares":
+        """Those whose columns remain, renumbered. A fixed base's square is held by its bounds."""
+        kept, place = columns[self.square] & columns[self.base], np.cumsum(columns) - 1
+        square, base = place[self.square[kept]], place[self.base[kept]]
+        return Squares(square, base, self.factor[kept], self.anchor[kept])
+
+    def first_points(self, program: Program) -> tuple[np.ndarray, Array]:
+        """Which square each first tangent is for, and where it touches: densest at the anchor."""
+        low, high = program.lower[self.base, None], program.upper[self.base, None]
+        anchor = np.clip(self.anchor[:, None], low, high)
+        points = anchor + _OFFSETS * np.where(_OFFSETS < 0, anchor - low, high - anchor)
+        distinct = np.diff(points, axis=1, prepend=-np.inf) > 1e-6
+        which, at = np.nonzero(distinct & (self.factor[:, None] > 0))
+        return which, points[which, at]
+
+    def missed(self, x: Array, tolerance: float) -> tuple[np.ndarray, Array]:
+        """The tangents that `x` calls for. None if its objective is within `tolerance`."""
+        error = self.factor * x[self.base] ** 2 - x[self.square]
+        needed = (error > tolerance / max(2 * len(error), 1)) & (error.sum() > tolerance)
+        which = np.flatnonzero(needed & (error > 2e-7))
+        return which, x[self.base[which]]
+
+    def rows(self, which: np.ndarray, at: Array) -> tuple[Array, np.ndarray, np.ndarray, Array]:
+        """The tangents in compressed-row form: values, columns, row starts and lower bounds."""
+        factor, count = self.factor[which], len(which)
+        values = np.column_stack([np.ones(count), -2 * factor * at]).ravel()
+        columns = np.column_stack([self.square[which], self.base[which]]).ravel()
+        return values, columns, np.arange(0, 2 * count + 1, 2), -factor * at**2
+
+    def added_to(self, program: Program, which: np.ndarray, at: Array) -> Program:
+        *compressed, lower = self.rows(which, at)
+        matrix = sparse.csr_array(tuple(compressed), shape=(len(which), len(program.cost)))
+        return program.with_rows(matrix, lower, np.full(len(which), np.inf))
