@@ -1,0 +1,240 @@
+"""Differences from a baseline, their confidence intervals, and the reasons to doubt them."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import isnan, nan, sqrt
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from scipy.special import stdtrit
+
+from scenarios import InputError
+from sim.compare.measures import MEASURES, POLICY_FLAGS, display_order, measure_of
+from sim.compare.policies import Policy, read_policies
+from sim.stored_results import StoredResults
+
+CONFIDENCE = 0.95
+_HALF_A_CENT = 0.005
+_NIL = 1e-6  # differences below this are rounding in the stored tables
+_PROBLEMS_NAMED = 3
+
+_COLUMNS = {
+    "policies": "policy baseline replications days first_day last_day open_gap flags",
+    "settings": "policy key value varied",
+    "metrics": "policy metric mean ci_low ci_high replications",
+    "differences": "policy metric baseline value difference percent ci_low ci_high pairs flags",
+    "notes": "message",
+}
+_TEXT = {"first_day", "last_day", "flags", "key", "metric"}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Each field is a DataFrame, and a table of `gridgame compare --out`."""
+
+    policies: pd.DataFrame
+    settings: pd.DataFrame
+    metrics: pd.DataFrame
+    differences: pd.DataFrame
+    notes: pd.DataFrame
+
+    @property
+    def baseline(self) -> str:
+        return str(self.policies.loc[self.policies["baseline"], "policy"].iloc[0])
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: getattr(self, name) for name in _COLUMNS}
+
+    @classmethod
+    def read(cls, results: StoredResults) -> "Comparison":
+        tables = {}
+        for name, columns in _COLUMNS.items():
+            text = _TEXT & set(columns.split()) | ({"value"} if name == "settings" else set())
+            tables[name] = results.table(name, columns, " ".join(text))
+        return cls(**tables)
+
+
+class NothingToCompareError(InputError):
+    """No run has finished."""
+
+
+def compare(folders: Sequence[str | Path], baseline: int | str = 0) -> Comparison:
+    """`baseline` is a policy's position, from 0, or its label."""
+    planned = read_policies(folders)
+    policies = [policy for policy in planned if policy.replications]
+    if not policies:
+        raise NothingToCompareError("there is no finished run to compare")
+    notes = [note for policy in planned for note in _problems(policy)]
+    base = _baseline(planned, baseline)
+    if not base.replications:
+        notes.append(f"{base.label} has no finished run, so {policies[0].label} is the baseline.")
+        base = policies[0]
+    dates, date_notes = _dates_to_compare(policies)
+    values = {policy.label: _values(policy, dates[policy.label]) for policy in policies}
+    rows: dict[str, list[Any]] = {name: [] for name in _COLUMNS}
+    for policy in policies:
+        own, days = values[policy.label], dates[policy.label]
+        flags = []
+        if policy is not base:
+            flags = _policy_flags(policy, base, own, values[base.label], days != dates[base.label])
+            rows["differences"] += _differences(policy, base, own, values[base.label], flags)
+        about = (len(own), len(days), min(days), max(days), own["open_gap"].mean(skipna=False))
+        rows["policies"].append((policy.label, policy is base, *about, " ".join(flags)))
+        for metric in _metrics_in(own):
+            sample = own[metric].dropna()
+            rows["metrics"].append((policy.label, metric, *_mean_interval(sample), len(sample)))
+    rows["settings"] = list(_settings_that_differ(policies))
+    rows["notes"] = [(note,) for note in (*date_notes, *notes, *_replication_notes(values))]
+    return Comparison(
+        **{name: pd.DataFrame(rows[name], columns=_COLUMNS[name].split()) for name in rows}
+    )
+
+
+def _baseline(policies: list[Policy], wanted: int | str) -> Policy:
+    for position, policy in enumerate(policies):
+        if wanted in (position, policy.label):
+            return policy
+    if isinstance(wanted, str):
+        for policy in policies:
+            if Path(wanted).resolve() == policy.folder.resolve():
+                return policy
+    labels = "; ".join(policy.label for policy in policies)
+    raise InputError(f"the baseline {wanted!r} is none of those compared: {labels}")
+
+
+def _problems(policy: Policy) -> Iterator[str]:
+    for problem in policy.problems[:_PROBLEMS_NAMED]:
+        yield f"{policy.label}: {problem.rstrip('.')}."
+    if (more := len(policy.problems) - _PROBLEMS_NAMED) > 0:
+        yield f"{policy.label}: {more} more of its runs failed or are unfinished."
+
+
+def _dates_to_compare(policies: list[Policy]) -> tuple[dict[str, set[str]], list[str]]:
+    """The days that all share, unless there are none or a sweep varies them on purpose."""
+    own = {policy.label: policy.dates for policy in policies}
+    shared = set.intersection(*own.values())
+    if all(dates == shared for dates in own.values()):
+        return own, []
+    varied = any(
+        key in p.varied for p in policies for key in ("simulation.start", "simulation.days")
+    )
+    if varied or not shared:
+        return own, ["The runs cover different days. Each is totalled over its own."]
+    span = f"{min(shared)} to {max(shared)}" if len(shared) > 1 else min(shared)
+    note = (
+        f"The runs cover different days. Only the {len(shared)} that all share ({span}) "
+        f"{'are' if len(shared) > 1 else 'is'} compared, so totals differ from the runs' own."
+    )
+    return dict.fromkeys(own, shared), [note]
+
+
+def _values(policy: Policy, dates: set[str]) -> pd.DataFrame:
+    """Replication by metric."""
+    rows = {number: run.metrics(dates) for number, run in policy.replications.items()}
+    return pd.DataFrame.from_dict(rows, orient="index").astype(float)
+
+
+def _metrics_in(*tables: pd.DataFrame) -> list[str]:
+    names = {name for table in tables for name in table.dropna(axis=1, how="all")}
+    return sorted((n for n in names if n.partition(":")[0] in MEASURES), key=display_order)
+
+
+def _mean_interval(sample: pd.Series) -> tuple[float, float, float]:
+    """The mean and Student's interval for it. One value has no interval."""
+    count, mean = len(sample), float(sample.mean())
+    if count < 2:
+        return mean, nan, nan
+    half = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * sample.std(ddof=1)) / sqrt(count)
+    return mean, mean - half, mean + half
+
+
+def _policy_flags(
+    policy: Policy, base: Policy, own: pd.DataFrame, reference: pd.DataFrame, other_days: bool
+) -> list[str]:
+    pairs = own.index.intersection(reference.index)
+    both = pd.concat([own.loc[pairs], reference.loc[pairs]])
+    holds = {
+        "different_days": other_days,
+        "relaxed": (both["relaxed_periods"] > 0).any(),
+        "shed": (both["shed_mwh"] > _NIL).any(),
+        "unproven": both["open_gap"].isna().any(),
+        "incomplete": len(pairs) < max(policy.planned_replications, base.planned_replications),
+        "different_seeds": any(
+            policy.replications[r].seed != base.replications[r].seed for r in pairs
+        ),
+    }
+    return [flag for flag in POLICY_FLAGS if holds[flag]]
+
+
+def _differences(
+    policy: Policy, base: Policy, own: pd.DataFrame, reference: pd.DataFrame, flags: list[str]
+) -> Iterator[tuple[Any, ...]]:
+    """Replications are paired by number: they share a seed, so chance largely cancels."""
+    pairs = own.index.intersection(reference.index)
+    metrics = _metrics_in(own, reference)
+    open_gap = float((own["open_gap"] + reference["open_gap"]).loc[pairs].mean(skipna=False))
+    load = max(float(reference["load_mwh"].mean()), _NIL)
+    ownership = policy.agents != base.agents or _ownership(policy) != _ownership(base)
+    converged = all(p.replications[r].converged for p in (policy, base) for r in pairs)
+    for metric in metrics:
+        after, before = (t.reindex(index=pairs, columns=[metric])[metric] for t in (own, reference))
+        changes = (after - before).dropna()
+        if len(changes):
+            after, before = after[changes.index], before[changes.index]
+        difference, low, high = _mean_interval(changes.where(changes.abs() > _NIL, 0.0))
+        level = float(before.mean())
+        marks = {
+            "below_gap": _below_gap(metric, difference, open_gap, load),
+            "not_significant": low <= 0 <= high and low < high,
+            "ownership": ownership and ":" in metric,
+            "not_converged": not converged and metric.startswith(("strategic_", "epsilon")),
+        }
+        yield (
+            *(policy.label, metric, level, float(after.mean()), difference),
+            100 * difference / abs(level) if abs(level) > _NIL else nan,
+            *(low, high, len(changes)),
+            " ".join([*flags, *(mark for mark, holds in marks.items() if holds)]),
+        )
+
+
+def _below_gap(metric: str, difference: float, open_gap: float, load_mwh: float) -> bool:
+    """The two gaps bound the error in the payment. For other money they are only a yardstick."""
+    if isnan(open_gap) or (difference == 0 and metric != "operator_payment"):
+        return False
+    margin = max(open_gap, _HALF_A_CENT)
+    margins = {"$": margin, "$/MWh": margin / load_mwh}
+    return abs(difference) <= margins.get(measure_of(metric).unit, nan)
+
+
+def _ownership(policy: Policy) -> dict[str, str]:
+    keys = {key: _as_text(value) for key, value in policy.keys.items()}
+    if keys.get("policy.merge") == "none":
+        keys["policy.merge"] = ""
+    return {k: v for k, v in keys.items() if v and k.endswith((".owner", "policy.merge"))}
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return value if isinstance(value, str) else "" if value is None else json.dumps(value)
+
+
+def _settings_that_differ(policies: list[Policy]) -> Iterator[tuple[str, str, str, bool]]:
+    varied = {key for policy in policies for key in policy.varied}
+    for key in dict.fromkeys(key for policy in policies for key in policy.keys):
+        texts = [_as_text(policy.keys.get(key)) for policy in policies]
+        if key != "description" and (key in varied or len(set(texts)) > 1):
+            for policy, text in zip(policies, texts, strict=True):
+                yield policy.label, key, text, key in policy.varied
+
+
+def _replication_notes(values: dict[str, pd.DataFrame]) -> Iterator[str]:
+    repeated = [table[_metrics_in(table)] for table in values.values() if len(table) > 1]
+    if repeated and not any((table.max() - table.min() > _NIL).any() for table in repeated):
+        yield (
+            "Every replication gave the same result, so the intervals have no width: "
+            "nothing random, such as forecast errors, outages or learning, had any effect."
+        )

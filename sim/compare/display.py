@@ -1,0 +1,127 @@
+"""A comparison in words and cells, for the terminal and the report alike."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import isnan
+
+from sim.compare.comparison import Comparison
+from sim.compare.measures import MARKS, POLICY_FLAGS, display_order, measure_of
+from sim.console import console, number, print_table, warn
+
+_POLICIES_PRINTED = 24
+_POLICIES_NAMED = 6
+_LABEL_WIDTH, _COLUMN_WIDTH, _INTERVAL_WIDTH = 40, 17, 12
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One metric of one policy, as text. The baseline has a value and its interval only."""
+
+    value: str = "n/a"
+    difference: str = "n/a"
+    percent: str = ""
+    interval: str = ""
+    marks: str = ""
+
+
+def entries(comparison: Comparison) -> dict[str, dict[str, Entry]]:
+    """By metric, then policy. An agent that a policy lacks has no figure, rather than zero."""
+    names = sorted(set(comparison.metrics["metric"]), key=display_order)
+    table = {name: dict.fromkeys(comparison.policies["policy"], Entry()) for name in names}
+    levels = comparison.metrics[comparison.metrics["policy"] == comparison.baseline]
+    for row in levels.itertuples():
+        decimals = measure_of(row.metric).decimals
+        interval = _plus_minus(row.ci_high - row.mean, decimals)
+        table[row.metric][row.policy] = Entry(number(row.mean, decimals), interval=interval)
+    for row in comparison.differences.itertuples():
+        decimals = measure_of(row.metric).decimals
+        table[row.metric][row.policy] = Entry(
+            number(row.value, decimals),
+            signed(row.difference, decimals),
+            "" if isnan(row.percent) or not row.difference else f"{signed(row.percent, 2)} %",
+            _plus_minus(row.ci_high - row.difference, decimals),
+            "".join(MARKS[flag][0] for flag in row.flags.split() if flag in MARKS),
+        )
+    return table
+
+
+def signed(value: float, decimals: int = 2) -> str:
+    return "n/a" if isnan(value) else f"{value:+,.{decimals}f}" if value else "0"
+
+
+def _plus_minus(half_width: float, decimals: int) -> str:
+    return "" if isnan(half_width) else f"± {number(half_width, decimals)}"
+
+
+def short_names(comparison: Comparison) -> tuple[str, dict[str, str]]:
+    """Where labels are all `key=value` for one key: that key, and the values as names."""
+    labels = list(comparison.policies["policy"])
+    keys = set(comparison.settings.loc[comparison.settings["varied"].astype(bool), "key"])
+    if len(keys) == 1 and all(label.startswith(f"{(key := min(keys))}=") for label in labels):
+        return key, {label: label.removeprefix(f"{key}=") or "(blank)" for label in labels}
+    return "", {label: label for label in labels}
+
+
+def cautions(comparison: Comparison) -> Iterator[str]:
+    """What holds for whole policies, each reason once."""
+    yield from comparison.notes["message"]
+    for flag, reason in POLICY_FLAGS.items():
+        flagged = [
+            row.policy for row in comparison.policies.itertuples() if flag in row.flags.split()
+        ]
+        if flagged:
+            more = len(flagged) - _POLICIES_NAMED
+            named = "; ".join(flagged[:_POLICIES_NAMED]) + (f" and {more} more" if more > 0 else "")
+            yield f"{named} against the baseline: {reason}."
+
+
+def marks_used(comparison: Comparison) -> list[tuple[str, str]]:
+    used = {flag for flags in comparison.differences["flags"] for flag in flags.split()}
+    return [MARKS[flag] for flag in MARKS if flag in used]
+
+
+def print_comparison(comparison: Comparison) -> None:
+    table, base = entries(comparison), comparison.baseline
+    key, names = short_names(comparison)
+    others = [label for label in names if label != base]
+    gaps = dict(zip(comparison.policies["policy"], comparison.policies["open_gap"], strict=True))
+    replicated = comparison.policies["replications"].max() > 1
+    width = _COLUMN_WIDTH + _INTERVAL_WIDTH * replicated
+    across = max((console.width - _LABEL_WIDTH) // width - 1, 1) if console.is_terminal else 6
+    shown = others[:_POLICIES_PRINTED]
+    for first in range(0, max(len(shown), 1), across):
+        group = shown[first : first + across]
+        rows = [
+            [measure_of(metric).title, _level(row[base]), *(_change(row[p]) for p in group)]
+            for metric, row in table.items()
+        ]
+        rows.append(["Solver's gap, each its own ($)", *(number(gaps[p]) for p in (base, *group))])
+        header = [key or "Metric", *(names[p].replace(", ", "\n") for p in (base, *group))]
+        header[1] += " (baseline)" if others else ""
+        if len(others) == 1:  # there is room for the policy's own values
+            values = [row[group[0]].value for row in table.values()]
+            header.append("Difference")
+            for row, value in zip(rows, values, strict=False):
+                row.insert(2, value)
+        print_table(f"Differences from {base}" if others else base, header, rows)
+    if len(others) > len(shown):
+        console.print(f"{len(others) - len(shown)} more policies are left out: see the tables.")
+    if replicated:
+        console.print(
+            "± is the 95 % confidence interval over replications, paired for differences."
+        )
+    for letter, meaning in marks_used(comparison):
+        console.print(f"[{letter}] {meaning}")
+    for caution in cautions(comparison):
+        warn(caution)
+
+
+def _level(entry: Entry) -> str:
+    return f"{entry.value} {entry.interval}".strip()
+
+
+def _change(entry: Entry) -> str:
+    if entry.difference == "n/a" and entry.value != "n/a":
+        return f"(is {entry.value})"
+    marks = f"[{entry.marks}]" if entry.marks and entry.difference != "n/a" else ""
+    return " ".join(filter(None, (marks, entry.difference, entry.interval)))

@@ -1,0 +1,101 @@
+"""The metrics that are compared, and the flags that a difference can carry."""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Measure:
+    label: str
+    unit: str
+    meaning: str
+    decimals: int = 2
+
+    @property
+    def title(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+
+# In the order shown. A metric of one agent is named "profit:GENCO1".
+MEASURES = {
+    "consumer_cost": Measure(
+        "Consumers' cost",
+        "$",
+        "What the transmission loads pay, congestion rent included. Shed load is not valued in it.",
+    ),
+    "operator_payment": Measure(
+        "Operator's payment", "$", "Paid to GENCOs, less what DSOs pay for their imports."
+    ),
+    "production_cost": Measure(
+        "Production cost", "$", "The true cost of all generators, in the grid and the feeders."
+    ),
+    "dso_cost": Measure(
+        "DSOs' cost", "$", "Their net purchases, their own generation and their shed load."
+    ),
+    "genco_profit": Measure("Profit of all GENCOs", "$", "Revenue less true cost."),
+    "profit": Measure(
+        "Profit",
+        "$",
+        "Revenue less true cost. A DSO has no retail income here, so it shows a loss.",
+    ),
+    "mean_price": Measure(
+        "Mean price", "$/MWh", "Bus prices, weighted by load. Redispatch payments are not in it.", 3
+    ),
+    "max_price": Measure("Highest price", "$/MWh", "At any bus, in any period or scenario.", 3),
+    "price_spread": Measure(
+        "Price spread", "$/MWh", "Highest less lowest bus price, averaged over time.", 3
+    ),
+    "congested_hours": Measure("Congestion", "h", "Time with a transmission line at its limit."),
+    "curtailed_mwh": Measure("Curtailment", "MWh", "Unused capacity of units with free energy."),
+    "emissions_t": Measure("Emissions", "t", "A unit with no emission rate counts as zero."),
+    "shed_mwh": Measure("Shed load", "MWh", "Demand not served, in the grid or a feeder."),
+    "relaxed_periods": Measure(
+        "Relaxed periods", "", "Periods in which the pricing rule had to be relaxed to clear."
+    ),
+    "hhi": Measure("HHI", "", "Concentration of output: 10,000 is a monopoly.", 0),
+    "lerner": Measure("Lerner index", "", "The share of the price above true marginal cost.", 4),
+    "pivotal_hours": Measure(
+        "Pivotal hours", "h", "Time in which the load cannot be met without one of the agents."
+    ),
+    "max_gain": Measure(
+        "Largest deviation gain",
+        "$",
+        "The most that one agent was found to gain by changing its offer, on the first day.",
+    ),
+    "gain": Measure("Deviation gain", "$", "The same for one agent. A search gives a lower bound."),
+    "epsilon": Measure(
+        "ε after strategic play", "$", "The largest gain left where the equilibrium search ended."
+    ),
+    "strategic_consumer_cost": Measure(
+        "Consumers' cost, strategic", "$", "On the first day, where the equilibrium search ended."
+    ),
+    "strategic_mean_price": Measure("Mean price, strategic", "$/MWh", "Likewise.", 3),
+    "strategic_profit": Measure("Profit, strategic", "$", "Likewise, for one agent."),
+}
+
+# These hold for every difference between a policy and the baseline.
+POLICY_FLAGS = {
+    "different_days": "the two cover different days, so the totals are not like for like",
+    "relaxed": "the comparison rests on relaxed periods, in which the rule was not the one named",
+    "shed": "load is shed, so the two may not serve the same demand",
+    "unproven": "a day has no proven bound, so the solver's gap is unknown",
+    "incomplete": "only the replications that finished on both sides are compared",
+    "different_seeds": "the seeds differ, so any random draws differ too",
+}
+# These hold for one difference, and are shown as a letter beside it.
+MARKS = {
+    "below_gap": ("g", "no larger than the solver's gap, so it may not be real"),
+    "not_significant": ("n", "the 95 % confidence interval includes zero"),
+    "ownership": ("o", "ownership differs, so the agent may not hold the same units"),
+    "not_converged": ("e", "an equilibrium search did not converge"),
+}
+
+
+def measure_of(metric: str) -> Measure:
+    kind, _, agent = metric.partition(":")
+    measure = MEASURES.get(kind, Measure(kind, "", ""))
+    return replace(measure, label=f"{measure.label}: {agent}") if agent else measure
+
+
+def display_order(metric: str) -> tuple[int, str]:
+    kind, _, agent = metric.partition(":")
+    return list(MEASURES).index(kind), agent

@@ -1,0 +1,31 @@
+"""One self-contained HTML page for any result folder."""
+
+from pathlib import Path
+
+from sim.files import atomic_write
+from sim.report.about import plain_page
+from sim.report.comparison import comparison_page
+from sim.report.page import render
+from sim.report.run import run_page
+from sim.report.stability import stability_page
+from sim.stored_results import StoredResults
+
+__all__ = ["write_report"]
+
+_PAGES = {
+    "run": run_page,
+    "deviate": stability_page,
+    "equilibrium": stability_page,
+    "sweep": comparison_page,
+    "compare": comparison_page,
+}
+
+
+def write_report(folder: str | Path) -> Path:
+    """Write `report.html` from what the folder holds, and return its path."""
+    results = StoredResults(folder)
+    html = render(_PAGES.get(results.kind, plain_page)(results))
+    path = results.path / "report.html"
+    with atomic_write(path) as file:
+        file.write(html)
+    return path

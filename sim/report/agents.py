@@ -1,0 +1,97 @@
+"""A run's settlement, and how its agents' offers moved."""
+
+import pandas as pd
+
+from sim.console import number
+from sim.report import charts
+from sim.report.canvas import BLUE, GREEN
+from sim.report.page import Cell, Figure, Section, Table, Tone, table
+from sim.stored_results import StoredResults
+
+LEVERS = {
+    "slope": ("Slope", "Multiple of true cost slope"),
+    "markup": ("Markup", "$/MWh"),
+    "withhold": ("Withholding", "Share of capacity"),
+}
+LEVER_HEADER = ("Slope", "Markup ($/MWh)", "Withheld share")
+VERDICTS: dict[str, tuple[str, Tone]] = {
+    "profitable": ("profitable", "bad"),
+    "inconclusive": ("inconclusive", "caution"),
+    "none_found": ("none found", "good"),
+}
+_ROLES = {"genco": ("GENCO", BLUE), "dso": ("DSO", GREEN)}
+_TRUTHFUL = {"slope": 1.0, "markup": 0.0, "withhold": 0.0}
+
+
+def verdict_cell(verdict: str) -> Cell:
+    text, tone = VERDICTS.get(verdict, (verdict, "neutral"))
+    return Cell(text, tone=tone)
+
+
+def lever_cells(offer: object) -> list[str]:
+    return [number(getattr(offer, lever), 4) for lever in LEVERS]
+
+
+def settlement_section(results: StoredResults) -> Section:
+    accounts = results.table("settlement", "date agent role revenue cost profit")
+    totals = accounts.groupby(["agent", "role"], sort=False)[["revenue", "cost", "profit"]].sum()
+    traders = totals.reset_index("role").query("role in ('genco', 'dso')")
+    groups = [_ROLES[role] for role in traders["role"]]
+    caption = "Revenue less true cost."
+    if (traders["role"] == "dso").any():
+        caption += " A DSO has no retail income here, so its loss is what its supply costs."
+    blocks: list[Figure | Table | None] = []
+    if len(traders):
+        blocks.append(
+            charts.bars("Profit by agent", caption, traders["profit"], "$", groups=groups)
+        )
+    daily = accounts[accounts["role"] == "genco"].pivot_table("profit", "date", "agent")
+    if len(daily) > 1:
+        blocks.append(charts.lines("GENCOs' profit by day", "At true cost.", daily, "$"))
+    rows = [(agent, *map(number, figures)) for (agent, _), *figures in totals.itertuples()]
+    caption = f"A buyer's revenue is negative. Revenues sum to ${number(totals['revenue'].sum())}."
+    header = ("Account", "Revenue ($)", "True cost ($)", "Profit ($)")
+    return Section("Settlement", [*blocks, table("Accounts", header, rows, caption=caption)])
+
+
+def behaviour_section(results: StoredResults) -> Section:
+    offers = results.table("offers", "date agent behaviour slope markup withhold")
+    checks = results.table("deviation_checks", "date agent gain slope markup withhold verdict")
+    untruthful = (offers[list(_TRUTHFUL)] != pd.Series(_TRUTHFUL)).any(axis=1)
+    strategic = offers[untruthful | (offers["behaviour"] != "truthful")]
+    offers = offers[offers["agent"].isin(strategic["agent"])]
+    blocks: list[Figure | Table | None] = []
+    for lever, (name, unit) in LEVERS.items():
+        by_day = offers.pivot_table(lever, "date", "agent")
+        if (by_day.nunique() > 1).any():
+            caption = f"Truthful is {_TRUTHFUL[lever]:g}."
+            if len(by_day.columns) == 1:
+                caption = f"The offers of {by_day.columns[0]}. {caption}"
+            blocks.append(charts.lines(f"{name} by day", caption, by_day, unit))
+    if len(checks):
+        blocks += _checks(checks)
+    last = (
+        (row.agent, row.behaviour, *lever_cells(row))
+        for row in offers.drop_duplicates("agent", keep="last").itertuples()
+    )
+    header = ("Agent", "Behaviour", *LEVER_HEADER)
+    caption = "Agents that are not listed offered their true costs throughout."
+    blocks.append(table("Offers on the last day", header, last, "ll", caption))
+    return Section("Offers", blocks)
+
+
+def _checks(checks: pd.DataFrame) -> list[Figure | Table | None]:
+    best = checks.sort_values("gain").drop_duplicates("date", keep="last").sort_values("date")
+    epsilon = best.set_index("date")["gain"]
+    caption = (
+        "The largest gain that one agent was found to have from changing its offer alone, on the "
+        "days checked. It falls towards zero if play nears an equilibrium, and is a lower bound."
+    )
+    rows = (
+        (row.date, row.agent, verdict_cell(row.verdict), number(row.gain))
+        for row in best.itertuples()
+    )
+    return [
+        charts.columns("ε by day", caption, epsilon, "$", at_least=0.01),
+        table("Deviation checks", ("Day", "Agent", "Verdict", "Largest gain ($)"), rows, "lll"),
+    ]
