@@ -37,7 +37,7 @@ def solve(day: MarketDay, time_limit: float = inf) -> PeerResult:
         started = time.perf_counter()
         _, condition = network.optimize(solver_name="highs", solver_options=options)
         seconds = time.perf_counter() - started
-    if condition != "optimal":
+    if condition != "optimal" or network.objective is None:
         raise RuntimeError(f"PyPSA ended as {condition!r} after {seconds:.1f} s")
     units = (*day.units, *(unit for dso in day.dsos for unit in dso.units))
     constant = sum(unit.cost_c for unit in units) * day.hours * len(day.periods)
@@ -56,9 +56,9 @@ def median_seconds(days: Sequence[MarketDay]) -> float:
 def build_network(day: MarketDay) -> pypsa.Network:
     network = pypsa.Network()
     network.set_snapshots(range(len(day.periods)))
-    network.snapshot_weightings.loc[:, :] = day.hours
+    network.snapshot_weightings = network.snapshot_weightings * day.hours
     loads = {bus.name: bus.load_mw for bus in day.buses}
-    loads |= {_feeder_bus(dso): sum(node.load_mw for node in dso.nodes) for dso in day.dsos}
+    loads |= {_feeder_bus(d): np.sum([n.load_mw for n in d.nodes], axis=0) for d in day.dsos}
     network.add("Bus", list(loads))
     _add(network, "Load", {name: {"bus": name, "p_set": mw} for name, mw in loads.items()})
     _add(network, "Line", {k.name: _branch(k) for k in day.lines if not k.phase_shift_deg})

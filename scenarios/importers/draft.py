@@ -29,7 +29,7 @@ class Draft:
     tables: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
     profiles: dict[str, Any] = field(default_factory=dict)  # by column, `time` included
     groups: dict[str, dict[str, str]] = field(default_factory=dict)  # "area" -> bus -> its area
-    notes: list[Note] = field(default_factory=list)
+    _noted: dict[tuple[str, Kind, str], dict[str, None]] = field(default_factory=dict)
 
     def add(self, table: str, **row: Any) -> None:
         self.tables[table].append(row)
@@ -39,8 +39,8 @@ class Draft:
         names = () if elements is None else tuple(str(element) for element in elements)
         if elements is not None and not names:
             return
-        for k, old in enumerate(self.notes):
-            if (old.file, old.kind, old.text) == (self.file, kind, text):
-                self.notes[k] = Note(self.file, kind, text, old.elements + names)
-                return
-        self.notes.append(Note(self.file, kind, text, names))
+        self._noted.setdefault((self.file, kind, text), {}).update(dict.fromkeys(names))
+
+    @property
+    def notes(self) -> list[Note]:
+        return [Note(*about, tuple(names)) for about, names in self._noted.items()]

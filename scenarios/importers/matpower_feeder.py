@@ -29,7 +29,7 @@ def add_feeder(case: Case, dso: str, bus: str, draft: Draft, flat_cost: float | 
     beyond_root = nodes[~nodes.BUS_I.isin(references)]
     base_kv = _base_kv(nodes, draft)
     at_root = case.gen.GEN_BUS.isin(references)
-    v_root = _root_voltage(case.gen[at_root], nodes[nodes.BUS_I == root], draft)
+    v_root = _root_voltage(case.gen[at_root], nodes[root == nodes.BUS_I], draft)
     draft.add(
         "dsos",
         dso=dso,

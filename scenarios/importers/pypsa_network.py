@@ -99,12 +99,14 @@ def _add_buses(
     for name, mw in loads.series("p_set").items():
         demand[loads.static.bus[name]] -= loads.static.sign[name] * mw.fillna(0.0).to_numpy()
 
+    links.list_dropped("marginal_cost", "marginal_cost_quadratic", "delay")
     solved = links.dynamic["p0"].reindex(index=links.snapshots, columns=links.static.index)
     sent = links.series("p_set").fillna(solved).fillna(0.0)
     for name, mw in sent.items():
         for port in links.ports:
             if bus := links.static[f"bus{port}"][name]:
-                share = -links.series(f"efficiency{port}".replace("y1", "y"))[name] if port else 1
+                efficiency = "efficiency" if port == 1 else f"efficiency{port}"
+                share = -links.series(efficiency)[name] if port else 1
                 demand[bus] += (share * mw).to_numpy()
         size = f"{name} (up to {mw.abs().max():g} MW)"
         text = "links, as fixed transfers of p_set, else of the solved flow, else of nothing"

@@ -7,7 +7,7 @@ from scenarios.importers.draft import Draft
 from scenarios.schema import LOAD_TABLES, TABLES, Column, Table, spelling
 from scenarios.series import read_series
 from scenarios.settings import Files
-from scenarios.sheets import Sheet, read_csv, read_workbook
+from scenarios.sheets import Sheet, read_csv, read_one_sheet
 from scenarios.tables import read_rows
 
 _OWNERS = Table(
@@ -24,7 +24,7 @@ def read_owners(path: Path, files: Files, draft: Draft) -> dict[str, str]:
     dropped = {name for note in draft.notes if "generators" in note.text for name in note.elements}
     owners: dict[str, str] = {}
     try:
-        for row in read_rows(_sheet(path, files, findings), _OWNERS, files, findings):
+        for row in read_rows(_sheet(path, "owners", files, findings), _OWNERS, files, findings):
             name = row["name"]
             if name and name not in known and name not in dropped:
                 cause = f"unknown generator {shown(name)}"
@@ -43,7 +43,8 @@ def add_profiles(path: Path, load_profile: str, files: Files, draft: Draft) -> N
         raise InputError(Fault("has snapshots of its own", draft.file, hint=hint))
     findings = Findings()
     try:
-        series = read_series(_sheet(path, files, findings), TABLES["profiles"], files, findings)
+        sheet = _sheet(path, "profiles", files, findings)
+        series = read_series(sheet, TABLES["profiles"], files, findings)
     except InputError as error:
         findings.add(*error.faults)
     _conclude(findings, path, draft)
@@ -62,15 +63,10 @@ def add_profiles(path: Path, load_profile: str, files: Files, draft: Draft) -> N
     draft.note("Assumed", text, [name for name in columns if name != column])
 
 
-def _sheet(path: Path, files: Files, findings: Findings) -> Sheet:
-    if path.suffix.lower() != ".xlsx":
-        return read_csv(path, path.name, files.encoding, findings)
-    book = read_workbook(path, path.name, lambda _: True)
-    filled = [sheet for sheet in book.values() if any(any(row) for _, row in sheet.lines(""))]
-    if len(filled) != 1:
-        cause = f"it is unclear which sheet holds the table: {listed(book)}"
-        raise InputError(Fault(cause, path.name, hint="Save that sheet by itself"))
-    return filled[0]
+def _sheet(path: Path, table: str, files: Files, findings: Findings) -> Sheet:
+    if path.suffix.lower() == ".xlsx":
+        return read_one_sheet(path, path.name, table)
+    return read_csv(path, path.name, files.encoding, findings)
 
 
 def _conclude(findings: Findings, path: Path, draft: Draft) -> None:

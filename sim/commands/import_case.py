@@ -43,7 +43,7 @@ def register(subparsers: Any) -> None:
         type=assignment,
         action="append",
         default=[],
-        help="put a key in scenario.toml, such as files.date_order=dmy; can be repeated",
+        help="put a key in scenario.toml, such as market.pricing=lmp; can be repeated",
     )
     add("--overwrite", action="store_true", help="replace the files of an earlier import in DIR")
     parser.set_defaults(func=_import)
