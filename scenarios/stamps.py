@@ -87,10 +87,12 @@ def _spelled_day(text: str, order: DateOrder | None) -> datetime:
         year, _, month, day = match.groups()
     elif match := _YEAR_LAST.fullmatch(text):
         day, mark, month, year = match.groups()
+        if mark == "-" and len(year) == 2:
+            raise ValueError("must have a four-digit year, since either end could be the year")
         if order is None and mark != "." and int(day) != int(month):
             raise ValueError(
-                'must show which is the day (or set files.date_order to "day_first" or '
-                '"month_first"): as it stands it is ambiguous'
+                "must be unambiguous (write the year first or, for a table, set files.date_order "
+                'to "day_first" or "month_first")'
             )
         if order == "month_first":
             day, month = month, day

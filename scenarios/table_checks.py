@@ -230,6 +230,10 @@ def _doubts(inputs: Inputs) -> Iterator[Fault]:
         yield from _above(row, "v_root", "v_max")
     if not any(row["load_mw"] or row["constant_load_mw"] for row in inputs.loads):
         yield Fault("no bus or feeder node has any load")
+    if profiles := inputs.series.get("profiles"):
+        followed = {row["profile"] for row in (*inputs.loads, *inputs.units)}
+        if unused := [name for name in profiles.names if name not in followed]:
+            yield Fault(f"no load or unit follows {listed(unused)}", profiles.file)
     parts = _Components()
     for row in inputs.tables["lines"]:
         parts.join(row["from_bus"], row["to_bus"])

@@ -101,7 +101,8 @@ def read_rows(sheet: Sheet, table: Table, files: Files, findings: Findings) -> t
                 values[name] = faulty_value(column)
         rows.append(Row(values, sheet.file, number))
     if len(rows) > 1 and rows[-1][table.key[0]].casefold().rstrip(":") in _TOTALS:
-        findings.add(rows.pop().fault(table.key[0], "looks like a row of totals", "Delete it"))
+        hint = "Delete it or, if that is a name, move it up"
+        findings.add(rows.pop().fault(table.key[0], "looks like a row of totals", hint))
     return tuple(rows)
 
 

@@ -108,6 +108,7 @@ def test_fault_is_named(ieee, changes, expected):
         ({"policy.carbon_price": 30}, "has no effect without an emission_rate"),
         ({"agents.GENCO1.slope": 2}, "no effect on truthful agents: GENCO1"),
         ({"lines.7-8.limit_mw": 0}, "0 lets nothing flow"),
+        ({"generators.G8.profile": ""}, "no load or unit follows wind_2"),
         ({"lines.7-8.remove": True}, "the grid is 2 islands"),
         ({"generators.G5.owner": "genco3"}, "are two firms"),
         ({"generators.G1.cost_b": 4000}, "costs more than market.price_cap"),

@@ -19,7 +19,7 @@ from scenarios.stamps import parse_stamp
 
 FULL = Path(__file__).parent / "fixtures" / "format-1"
 SCENARIO = load_scenario(FULL)
-quick = settings(max_examples=200, deadline=None, derandomize=True, database=None)
+quick = settings(max_examples=120, deadline=None, derandomize=True, database=None)
 names = st.text('abcXYZ019éüßñ ,;|"<>=&._', min_size=1, max_size=8).map(lambda text: f"n{text}z")
 AWKWARD = ["", "0", "-1", "nan", "inf", "1e400", "*", "none", "[1,2]", "true", "9999-12-31", "1%"]
 

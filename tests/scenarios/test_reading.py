@@ -1,8 +1,10 @@
 """A file as people save it gives the clean file's scenario, or a message that names the cause."""
 
 import codecs
+import re
 import unicodedata
 from datetime import datetime
+from zipfile import ZipFile
 
 import pytest
 from openpyxl import Workbook
@@ -178,6 +180,15 @@ def test_workbook_cells_that_cannot_be_trusted(folder, message, row, expected):
     path = folder(buses=None)
     save_workbook(path / "grid.xlsx", buses=[["bus", "load_mw"], [1, 0], [2, 1.234], row])
     assert expected in message(path)
+
+
+def test_a_formula_gives_its_stored_result(folder, first_day, tmp_path):
+    draft = save_workbook(tmp_path / "draft.xlsx", buses=[["bus", "load_mw"], [1, 2], [2, "=B2*3"]])
+    path = folder(buses=None)
+    with ZipFile(draft) as source, ZipFile(path / "grid.xlsx", "w") as target:
+        for name in source.namelist():
+            target.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>6</v>", source.read(name)))
+    assert first_day(load_scenario(path)).buses[1].load_mw == [6]
 
 
 def test_a_table_in_two_places_or_a_damaged_workbook(folder, message):

@@ -53,6 +53,10 @@ def test_date_spellings(with_times, stamps, spelling):
     assert list(scenario.table("profiles").time) == [t.isoformat()[:16] for t in times]
 
 
+def test_a_short_year_between_dashes_is_not_guessed(with_times, message):
+    assert "four-digit year" in message(with_times(["20-07-13 00:00"]))
+
+
 def test_an_ambiguous_date_is_not_guessed(with_times, message):
     path = with_times(["01/02/2020 00:00", "01/02/2020 01:00"])
     assert "row 2, column time" in message(path)
