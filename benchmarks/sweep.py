@@ -19,7 +19,6 @@ import pandas as pd
 from scenarios import load_scenario, write_scenario
 
 RUN_PY = Path(__file__).resolve().parents[1] / "run.py"
-YEAR_START, SUMMER_START = "2020-01-01", "2020-07-13"
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ def row(what: str, figures: str, ratio: float, target: str, met: bool) -> None:
 
 def workers(scenario: str, quick: bool) -> None:
     days = 1 if quick else 28
-    sweep = ["sweep", scenario, "--start", SUMMER_START, "--days", days]
+    sweep = ["sweep", scenario, "--days", days]
     sweep += ["--vary", "market.threshold=1,0.9", "policy.storage_scale=1,0.5,1.5,2"]
     one, two = (measure(*sweep, "--workers", count) for count in (1, 2))
     if not one.days.drop(columns="seconds").equals(two.days.drop(columns="seconds")):
@@ -63,7 +62,7 @@ def workers(scenario: str, quick: bool) -> None:
 
 def scenarios(scenario: str, quick: bool) -> None:
     days = 1 if quick else 14
-    run = ["run", scenario, "--start", SUMMER_START, "--days", days]
+    run = ["run", scenario, "--days", days]
     one = measure(*run)
     for count in (2,) if quick else (2, 5, 10):
         many = measure(*run, "--set", f"uncertainty.scenarios={count}")
@@ -80,33 +79,30 @@ def scenarios(scenario: str, quick: bool) -> None:
 
 
 def days(scenario: str, quick: bool) -> None:
-    long, short = (20, 2) if quick else (366, 36)
-    year = measure("run", scenario, "--start", YEAR_START, "--days", long)
+    profiles = load_scenario(scenario).table("profiles")
+    dates = profiles["time"].astype(str).str[:10].unique()[: 10 if quick else 366]
+    long, short = len(dates), len(dates) // 10
+    year = measure("run", scenario, "--start", dates[0], "--days", long)
     with tempfile.TemporaryDirectory() as folder:
-        sample = measure("run", every_tenth_day(scenario, short, Path(folder) / "sample"))
+        sample = measure("run", every_tenth_day(scenario, profiles, short, Path(folder) / "sample"))
     what = f"{long} days against every tenth of them ({short})"
     ratio = year.seconds / sample.seconds
-    row(
-        f"{what}: time",
-        f"{year.seconds:.1f} s, {sample.seconds:.1f} s",
-        ratio,
-        "≤ 11 ×",
-        ratio <= 11,
-    )
+    clearing = year.days["seconds"].sum() / sample.days["seconds"].sum()
+    figures = f"{year.seconds:.1f} s, {sample.seconds:.1f} s (clearing alone: {clearing:.1f} ×)"
+    row(f"{what}: time", figures, ratio, "≤ 11 ×", ratio <= 11)
     ratio = year.peak_mb / sample.peak_mb
     figures = f"{year.peak_mb:.0f} MB, {sample.peak_mb:.0f} MB"
     met = ratio <= 1.3 and year.peak_mb < 1000
     row(f"{what}: peak memory", figures, ratio, "≤ 1.3 ×, under 1 GB", met)
 
 
-def every_tenth_day(source: str, count: int, folder: Path) -> Path:
+def every_tenth_day(source: str, profiles: pd.DataFrame, count: int, folder: Path) -> Path:
     """A policy file whose consecutive days have the profiles of days 5, 15, 25 … of the year."""
-    profiles = load_scenario(source).table("profiles")
-    day_number = (pd.to_datetime(profiles["time"]) - pd.Timestamp(YEAR_START)).dt.days
+    day_number, dates = pd.factorize(profiles["time"].astype(str).str[:10])
     sample = profiles[(day_number % 10 == 4) & (day_number < 10 * count)]
     sample = sample.assign(time=profiles["time"].to_numpy()[: len(sample)])
     base = str(Path(source).resolve()) if Path(source).exists() else source
-    settings = {"extend": base, "simulation": {"start": YEAR_START, "days": count}}
+    settings = {"extend": base, "simulation": {"start": dates[0], "days": count}}
     write_scenario(folder, settings, {"profiles": sample})
     return folder
 
@@ -114,7 +110,7 @@ def every_tenth_day(source: str, count: int, folder: Path) -> Path:
 def main() -> None:
     parts = {part.__name__: part for part in (workers, scenarios, days)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenario", nargs="?", default="ieee14-34", help="with profiles for 2020")
+    parser.add_argument("scenario", nargs="?", default="ieee14-34", help="with a year of profiles")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to try the script")
     args = parser.parse_args()

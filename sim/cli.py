@@ -1,7 +1,7 @@
 """The command line. Exit codes: 0 done, 1 system fault, 2 bad input, 3 the market did not clear."""
 
 import argparse
-import importlib.util
+import importlib
 import os
 import sqlite3
 from collections.abc import Sequence
@@ -32,8 +32,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"gridgame {version_of('gridgame')}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name in COMMANDS:
-        if importlib.util.find_spec(f"sim.commands.{name}"):  # TEMPORARY
-            importlib.import_module(f"sim.commands.{name}").register(subparsers)
+        importlib.import_module(f"sim.commands.{name}").register(subparsers)
     return parser
 
 

@@ -157,7 +157,7 @@ class DaskPool(Pool):
                 f"the scheduler has no workers: start some with `dask worker {address}`"
             ) from None
         self.size = max(2, len(self._client.nthreads()))  # more workers may be about to join
-        self._waiters = ThreadPoolExecutor(LOOK_AHEAD * self.size)
+        self._waiters = ThreadPoolExecutor(3 * self.size)  # keeps a task queued at each worker
 
     def submit(self, function: Callable[..., T], *args: Any) -> Future[T]:
         return self._waiters.submit(self._dispatch, pickle.dumps((function, args)))

@@ -13,6 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from agents.strategies.fitting import fitted_peak
 from agents.strategies.offer_space import STEPS, OfferSpace, Point, apart
 from market.offers import Offer
 
@@ -133,7 +134,7 @@ class _Search:
         return peaks[:PEAKS]
 
     def climb(self, centre: Point, step: int) -> Asking[None]:
-        """Compass search, which copes with jumps, sped up by parabolas where profit is smooth."""
+        """Compass search, which copes with jumps, sped up by curve fits where profit is smooth."""
         stride = self.effort.stride
         finest = max(self.effort.finest, stride)
         streak = 0
@@ -147,9 +148,11 @@ class _Search:
             yield from self.probe(around, self.spare)
             if not all(point in self.profits for point in around):
                 return
-            guess = self.snap(self.vertex(centre, i, *pair) for i, pair in enumerate(sides))
-            yield from self.probe([guess], self.spare)
-            best = self.best_of([centre, *around, guess])
+            guesses = [self.snap(self.vertex(centre, i, *pair) for i, pair in enumerate(sides))]
+            if len(centre) > 1:
+                guesses.append(self.snap(fitted_peak(self.profits, centre, step)))
+            yield from self.probe(guesses, self.spare)
+            best = self.best_of([centre, *around, *guesses])
             if best == centre and step == finest:
                 return
             streak = streak + 1 if apart(best, centre) >= step else 0

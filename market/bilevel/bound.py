@@ -38,7 +38,7 @@ class Multipliers:
 
 
 def best_multipliers(model: DayModel, point: Point) -> Multipliers:
-    """The best ones if each period had to keep the binaries of `point`: a convex program's duals."""
+    """The best if each period had to keep the binaries of `point`: a convex program's duals."""
     problem = model.rule.problem
     res, stores = problem.resources, problem.store_limits
     binaries = descent.with_pattern(model, descent.regime(model, point), point, stores=False)
@@ -50,7 +50,6 @@ def best_multipliers(model: DayModel, point: Point) -> Multipliers:
     plan = np.clip(plan, res.lower, res.upper)
     lost = stores.matrix @ plan.ravel()
     if (np.maximum(stores.lower - lost, lost - stores.upper) > NEAR).any():
-        descent.LOG("plan infeasible", np.maximum(stores.lower - lost, lost - stores.upper).max())
         plan = point.mw
     levels = parameters.store_rows(model.rule)
     price = np.zeros(len(levels))

@@ -16,7 +16,6 @@ from market.network import Index, Mask
 from market.outcome import Relaxation
 from market.point import Point
 from market.solvers.mixed import Effort
-from market.bilevel.descent import LOG
 
 _ROUNDS = 6
 
@@ -53,12 +52,6 @@ class Search:
             multipliers = self._multipliers(best)
             solved = solve_cells(rule, self.cells, multipliers, best, self.effort, feasible=True)
             bound = max(bound, solved.bounds.sum() + multipliers.constant(problem))
-            LOG(
-                "bound",
-                bound,
-                best.payment(problem),
-                (multipliers.values(problem, best) - solved.bounds).round(1),
-            )
             better = self._improve(best, solved, multipliers, bound)
             if better is None:
                 break
@@ -80,7 +73,6 @@ class Search:
         levels[periods] = self.rule.next_level(levels)[periods]
         if proven:
             self.needed[periods] = levels[periods]
-        LOG("relax", levels, proven)
         self.levels = levels
         self.cells = tighten(self.rule, whole_periods(self.rule, levels))
 

@@ -1,7 +1,7 @@
 """Find and improve feasible points of the day's MILP with convex programs alone.
 
 With its binaries fixed the MILP is a convex program. A *regime* is the operator's binaries: which
-lines are loaded, and who sets the MCP. A *pattern* is the followers' binaries: which limits are met.
+lines are loaded, and who sets the MCP. A *pattern* is the followers': which limits are met.
 """
 
 import time
@@ -49,7 +49,7 @@ def regime(model: DayModel, point: Point, previous: Array | None = None) -> Arra
 
 
 def pairs(model: DayModel, point: Point) -> list[tuple[np.ndarray, Array, Array]]:
-    """The binary, slack and multiplier of each limit: the periods' three kinds, then the stores'."""
+    """Each limit's binary, slack and multiplier: the periods' three kinds, then the stores'."""
     problem = model.rule.problem
     res, stores, rows = problem.resources, problem.store_limits, model.periods.chosen.feeder_rows
     margin, flexible, levels = (
@@ -111,25 +111,13 @@ def descend(model: DayModel, start: Point, deadline: float) -> tuple[Point | Non
     for attempt in range(_ATTEMPTS):
         solution = penalised(model, binaries, near, _PENALTY * 4**attempt)
         if solution is None:
-            LOG("  penalised failed")
             break
         near = model.point(solution.x)
         regret = sum(slack @ price for _, slack, price in pairs(model, near))
         found = solve_pattern(model, with_pattern(model, binaries, near)) if regret < 1 else None
-        LOG(
-            "  descend",
-            near.payment(model.rule.problem),
-            regret,
-            found and found.payment(model.rule.problem),
-        )
         if found is not None:
             return found, near
         if time.monotonic() > deadline:
             break
         binaries = regime(model, near, binaries)
     return None, near
-
-
-import os
-
-LOG = print if os.environ.get("GGLOG") else lambda *a: None

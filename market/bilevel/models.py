@@ -14,8 +14,8 @@ from market.dispatch import by_period
 from market.network import Index
 from market.point import Point
 from market.records import Array
-from market.solvers.tangents import Squares
 from market.solvers.program import Program
+from market.solvers.tangents import Squares
 from market.solvers.template import Template, compile_model
 
 

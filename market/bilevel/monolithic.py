@@ -37,12 +37,12 @@ def solve_monolithic(
             needed = levels if np.isfinite(bound) else needed
     if result.x is None:
         return None, bound
-    # An integrality tolerance times a big-M leaks, so the binaries are fixed and the rest re-solved.
+    # An integrality tolerance times a big-M leaks, so fix the binaries and solve again.
     point = descent.solve_pattern(model, result.x.round())
     if point is None:
-        model = DayModel(rule, tighten(rule, whole_periods(rule, levels))), model.point(result.x)
-        point = descent.descend(*model, effort.deadline)[0]
-    return point and Answer(point, levels, needed, bound), bound
+        at_levels = DayModel(rule, tighten(rule, whole_periods(rule, levels)))
+        point = descent.descend(at_levels, model.point(result.x), effort.deadline)[0]
+    return None if point is None else Answer(point, levels, needed, bound), bound
 
 
 def with_slater_bounds(rule: Rule, cells: Ranges) -> Ranges:

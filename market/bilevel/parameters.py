@@ -1,6 +1,7 @@
 """The data of the Pyomo blocks, big-Ms included, looked up from the problem and its ranges."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,7 @@ class Selection:
 def _terms(matrix: Array | sparse.csr_array) -> tuple[Terms, ...]:
     rows = sparse.csr_array(matrix)
     columns, values, starts = rows.indices.tolist(), rows.data.tolist(), rows.indptr.tolist()
-    return tuple(
-        tuple(zip(columns[i:j], values[i:j], strict=True))
-        for i, j in zip(starts[:-1], starts[1:], strict=True)
-    )
+    return tuple(tuple(zip(columns[i:j], values[i:j], strict=True)) for i, j in pairwise(starts))
 
 
 def period_shape(rule: Rule, chosen: Selection) -> PeriodShape:

@@ -11,6 +11,7 @@ from market.bilevel.posting import Answer, as_discounts, break_ties
 from market.bilevel.rule import Rule
 from market.least_cost import LeastCost
 from market.outcome import ClearingError, Outcome, Relaxation
+from market.point import Point
 from market.readout import nodal_outcome, read_outcome
 from market.records import SolverOptions
 from market.solvers.mixed import Effort
@@ -22,7 +23,7 @@ _SMALL_DAY = 120
 def solve_bilevel(
     least: LeastCost, options: SolverOptions, deadline: float
 ) -> tuple[Outcome, float | None]:
-    """The outcome, and how many dollars its payment may lie above the optimum, if that is proven."""
+    """The outcome, and how many dollars its payment may lie above the optimum, if proven."""
     rule, problem = Rule(least), least.problem
     start = as_discounts(rule, least.point)
     target = options.gap * max(abs(start.payment(problem)), 1.0)
@@ -46,7 +47,7 @@ def solve_bilevel(
     return outcome, max(payment - answer.bound, 0.0) * problem.day.hours
 
 
-def _monolithic(rule: Rule, start, effort: Effort) -> Answer:
+def _monolithic(rule: Rule, start: Point, effort: Effort) -> Answer:
     strict = np.zeros(rule.problem.periods, dtype=np.intp)
     answer, _ = solve_monolithic(
         rule, start, strict, replace(effort, tolerance=effort.tolerance / 2)
@@ -54,12 +55,13 @@ def _monolithic(rule: Rule, start, effort: Effort) -> Answer:
     if answer is None:
         raise ClearingError(
             f"the monolithic MILP found no feasible point for the periods from "
-            f"{rule.problem.day.periods[0]}; raise solver.time_limit, or use solver.method = decomposed"
+            f"{rule.problem.day.periods[0]}; raise solver.time_limit, or use "
+            "solver.method = decomposed"
         )
     return answer
 
 
-def _decomposed(rule: Rule, start, effort: Effort) -> Answer:
+def _decomposed(rule: Rule, start: Point, effort: Effort) -> Answer:
     problem, target = rule.problem, effort.tolerance
     small = problem.resources.lower.size <= _SMALL_DAY
     share = 5e-4 if small else 0.04

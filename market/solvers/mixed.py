@@ -51,6 +51,9 @@ def solve_mixed(
     if not reduction.columns.any():
         return Result(constant, reduction.fixed)
     small, kept = reduction.program, reduction.columns
+    exact = np.full(len(kept), -np.inf)
+    exact[squares.square] = squares.factor * reduction.fixed[squares.base] ** 2
+    small = replace(small, lower=np.clip(exact[kept], small.lower, small.upper))
     squares = squares.among(kept)
     result = Result(-np.inf, finished=False)
     if effort.plain_nodes:

@@ -21,7 +21,7 @@ class Squares:
     anchor: Array  # where each base is expected to end up
 
     def among(self, columns: Mask) -> "Squares":
-        """Those whose columns remain, renumbered. A fixed base's square is held by its bounds."""
+        """Those whose columns remain, renumbered."""
         kept, place = columns[self.square] & columns[self.base], np.cumsum(columns) - 1
         square, base = place[self.square[kept]], place[self.base[kept]]
         return Squares(square, base, self.factor[kept], self.anchor[kept])

@@ -103,10 +103,11 @@ def _print_summary(folder: Path) -> None:
     summary = read_table(folder, "summary")
     failed = summary[summary["status"] == "failed"]
     if len(failed) < len(summary):
-        print_comparison(compare([folder]))
+        print_comparison(compare([folder]))  # it names the failed runs too
+    else:
+        for run in failed.head(_FAILURES_SHOWN).itertuples():
+            warn(f"{run.policy}: run {run.run} (seed {run.seed}) failed: {run.error}")
     if len(warnings := read_table(folder, "warnings")):
         warn(f"{warnings['run'].nunique()} of the runs warn: see {table_path(folder, 'warnings')}")
-    for run in failed.head(_FAILURES_SHOWN).itertuples():
-        fail(f"run {run.run} ({run.policy}, seed {run.seed}) failed: {run.error}")
     if len(failed):
         fail(f"{len(failed)} of {len(summary)} runs failed. --resume tries them again.")

@@ -13,6 +13,8 @@ from sim.stability.study import Study
 
 Status = Literal["converged", "settled", "cycle", "budget"]
 
+SAME_OFFER = STEPS // 100
+
 # Agents who undercut each other by a hair need thousands of rounds to go once round a cycle.
 # So when play stalls it moves to a coarse grid, where it must soon rest or repeat itself.
 STALL_ROUNDS = 3
@@ -57,8 +59,8 @@ class Play:
     def offers(self) -> Offers:
         return self.rounds[-1].offers
 
-    def run(self, offers: Offers, budget: int, confirm: bool) -> Plan["Play"]:
-        """With `confirm`, play goes on until a full search agrees that it is at rest."""
+    def run(self, offers: Offers, budget: int, home: Offers | None = None) -> Plan["Play"]:
+        """Plays until a full search agrees that it is at rest, or it rests at `home`."""
         yield from self._record(offers, {}, "")
         while len(self.rounds) <= self.study.settings.max_rounds and self.spent < budget:
             if (yield from self._quick_round()):
@@ -69,7 +71,7 @@ class Play:
                     self._next_grid()
             elif self._stride > 1:
                 self._next_grid()
-            elif not confirm or self.spent >= budget:
+            elif self.spent >= budget or (home and self.distance(self.offers, home) <= SAME_OFFER):
                 self.status = "settled"
                 break
             else:

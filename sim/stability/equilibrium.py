@@ -1,8 +1,7 @@
 """The search for an equilibrium: several starts, then a push to see whether play returns."""
 
 from dataclasses import dataclass
-from itertools import pairwise, takewhile
-from statistics import median
+from itertools import takewhile
 
 import numpy as np
 
@@ -10,15 +9,15 @@ from agents.strategies import Payoff
 from agents.strategies.offer_space import STEPS
 from market.offers import Offer
 from sim.stability.deviations import Deviation
-from sim.stability.dynamics import Play
+from sim.stability.dynamics import SAME_OFFER, Play
 from sim.stability.plans import Offers, Plan, ask, together
 from sim.stability.study import Study
 
 PERTURBED = "perturbed"
 FIRST_START_SHARE = 0.55  # of the budget
-SAME_OFFER = STEPS // 100
 SAME_PROFIT = 0.005
-MEASURABLE_MOVE = 7  # lattice steps; the ratio of smaller moves is mostly rounding
+# In lattice steps. The ratio of small moves is partly rounding, so larger ones are preferred.
+MEASURABLE_MOVES = (40, 7)
 
 
 @dataclass(frozen=True)
@@ -42,6 +41,10 @@ class Equilibrium:
         slack = self.reported.study.tolerance
         return all(abs(theirs[a] - p) <= slack + SAME_PROFIT * abs(p) for a, p in ours.items())
 
+    def ends_alike(self, play: Play) -> bool:
+        """Equal profits are enough, as a lever that has no effect stays wherever it was put."""
+        return play.status != "cycle" and (self.same_offers(play) or self.same_profits(play))
+
     @property
     def edges(self) -> dict[str, tuple[str, ...]]:
         """The levers of each agent that are at the edge of their range."""
@@ -54,14 +57,14 @@ class Equilibrium:
         ended = [play for play in self.starts if play.status != "budget"]
         if self.reported.status != "converged" or len(ended) < 2:
             return None
-        return all(play.status != "cycle" and self.same_offers(play) for play in ended)
+        return all(map(self.ends_alike, ended))
 
     @property
     def returned(self) -> bool | None:
         """None if there was no push, or the budget ended before the answer."""
         if self.perturbed is None:
             return None
-        back = self.perturbed.status != "cycle" and self.same_offers(self.perturbed)
+        back = self.ends_alike(self.perturbed)
         return None if self.perturbed.status == "budget" and not back else back
 
     @property
@@ -75,12 +78,15 @@ class Equilibrium:
             for played in takewhile(lambda played: played.stride == 1, self.perturbed.rounds)
         ]
         sizes = np.sqrt(np.mean(np.diff(points, axis=0) ** 2, axis=1))
-        moves = takewhile(lambda size: size >= MEASURABLE_MOVE, sizes.tolist())
-        ratios = [later / earlier for earlier, later in pairwise(moves)][-3:]
-        if len(ratios) < 2:
-            return None
-        rate = median(ratios)
-        return rate if all(abs(r - rate) <= max(0.05, 0.2 * rate) for r in ratios) else None
+        for least in MEASURABLE_MOVES:
+            moves = sizes[np.logical_and.accumulate(sizes >= least)][-3:]
+            if len(moves) == 3:
+                earlier, later = (moves[1:] / moves[:-1]).tolist()
+                rate = (earlier + later) / 2
+                if abs(later - earlier) <= max(0.05, 0.2 * rate):
+                    # Moves that shrink toward another point say nothing of this one.
+                    return None if rate < 1 and self.returned is False else rate
+        return None
 
 
 def search_equilibrium(study: Study, unchanged: Offers) -> Plan[Equilibrium]:
@@ -92,7 +98,7 @@ def search_equilibrium(study: Study, unchanged: Offers) -> Plan[Equilibrium]:
     later_plays = other_starts + will_push
 
     first_budget = round(study.budget * FIRST_START_SHARE) if later_plays else study.budget
-    first = yield from Play(study, "1").run(own, first_budget, confirm=True)
+    first = yield from Play(study, "1").run(own, first_budget)
     yield from first.examine()
     # An overrun of the first start must not leave the others with nothing.
     share = max(study.budget - min(first.spent, first_budget), 1) // max(later_plays, 1) + 1
@@ -120,7 +126,7 @@ def _random_start(study: Study, label: str, own: Offers, budget: int) -> Plan[Pl
         for agent, space in study.spaces.items()
     }
     offers = yield from _clearing_toward(study, own, drawn)
-    return (yield from Play(study, label).run(offers, budget, confirm=True))
+    return (yield from Play(study, label).run(offers, budget))
 
 
 def _push(study: Study, resting: Offers, budget: int) -> Plan[Play]:
@@ -132,7 +138,7 @@ def _push(study: Study, resting: Offers, budget: int) -> Plan[Play]:
         push = sizes * study.settings.perturbation * STEPS
         pushed[agent] = np.where(point + push <= STEPS, point + push, point - push)
     offers = yield from _clearing_toward(study, resting, pushed)
-    return (yield from Play(study, PERTURBED).run(offers, budget, confirm=False))
+    return (yield from Play(study, PERTURBED).run(offers, budget, home=resting))
 
 
 def _clearing_toward(study: Study, safe: Offers, goals: dict[str, np.ndarray]) -> Plan[Offers]:

@@ -48,7 +48,7 @@ def market_power(true_day: MarketDay, outcome: Outcome) -> MarketPower:
     output = sum(s.output for s in supply.values())
     capacity = sum(float(s.capacity.sum()) for s in supply.values())
 
-    agents = []
+    agents: list[dict[str, Any]] = []
     any_pivotal = np.zeros(int(has_demand.sum()), dtype=bool)
     for agent, own in supply.items():
         rivals = sum((s.capacity for s in supply.values() if s is not own), np.zeros_like(demand))

@@ -81,7 +81,7 @@ def equilibrium_sentences(found: Equilibrium, truthful: Payoff) -> list[str]:
 
 def money(dollars: float) -> str:
     size = abs(dollars)
-    digits = f"{size:,.0f}" if size >= 1000 else f"{size:.2f}" if size >= 0.01 else f"{size:.2g}"
+    digits = f"{size:,.0f}" if size >= 1000 else f"{size:.2f}" if size >= 10 else f"{size:.4g}"
     return f"{'-' if dollars < 0 else ''}${digits}"
 
 
@@ -200,19 +200,19 @@ def _push(found: Equilibrium) -> Iterator[str]:
     play = found.perturbed
     if play is None:
         return
-    if found.returned:
+    if found.returned and found.same_offers(play):
         outcome = "play returned"
+    elif found.returned:
+        outcome = "play returned to the same profits, though not to the same offers"
     elif found.returned is None:
         outcome = "play had not returned when the budget ended"
     elif play.status == "cycle":
         outcome = "play did not return, but fell into a cycle"
-    elif found.same_profits(play):
-        outcome = "play returned to the same profits, though not to the same offers"
     else:
         outcome = "play did not return, but came to rest elsewhere"
     size = found.distance(play.rounds[0].offers)
     if found.contraction is None:
-        rate = "No contraction rate is given, as the moves did not shrink at a steady rate."
+        rate = "Its moves show no steady rate of contraction."
     else:
         rate = f"Each round's move was {found.contraction:.2f} times the last (the contraction)."
     yield f"After a push of up to {size:.0%} of each range, {outcome}. {rate}"

@@ -53,7 +53,7 @@ def test_a_failing_run_does_not_sink_the_rest(tmp_path, capsys):
     scenario, out = one_bus(tmp_path / "case", [50] * 24 + [90] * 24 + [50] * 24), tmp_path / "out"
     flags = ["--days", 3, "--set", "market.shedding=false", "--vary", "policy.load_scale=1,3,2"]
     assert sweep(scenario, out, *flags) == 3
-    assert "run 2 (policy.load_scale=3, seed 0) failed" in capsys.readouterr().err
+    assert "policy.load_scale=3: run 2 (seed 0) failed" in capsys.readouterr().err
     summary = table(out, "summary")
     assert summary.status.tolist() == ["optimal", "failed", "optimal"]
     assert summary.operator_payment.isna().tolist() == [False, True, False]

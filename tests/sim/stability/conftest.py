@@ -4,7 +4,7 @@ import pytest
 
 from scenarios import load_scenario
 
-ONE_START = {"strategy.starts": 1, "strategy.perturbation": 0}
+QUICK = {"strategy.starts": 1, "strategy.perturbation": 0, "strategy.search_budget": 42}
 
 
 @pytest.fixture
@@ -29,6 +29,6 @@ def make_market(tmp_path):
             (folder / name).write_text("\n".join(rows) + "\n")
         closed = {"strategy.slope": [1, 1], "strategy.markup": [0, 0], "strategy.withhold": [0, 0]}
         keys = {key.replace("__", "."): value for key, value in settings.items()}
-        return load_scenario(folder, {"market.pricing": "uniform"} | ONE_START | closed | keys)
+        return load_scenario(folder, {"market.pricing": "uniform"} | QUICK | closed | keys)
 
     return make

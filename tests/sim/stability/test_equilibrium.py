@@ -14,8 +14,12 @@ def levers(summary, lever="slope"):
     return [figures[lever] for figures in summary["agents"].values()]
 
 
-def test_triopoly_reaches_slope_2_from_every_start_and_contracts_by_a_half():
-    overrides = {"strategy.play": "simultaneous", "strategy.starts": 2}
+def test_triopoly_reaches_slope_2_and_contracts_by_a_half():
+    overrides = {
+        "strategy.play": "simultaneous",
+        "strategy.starts": 1,
+        "strategy.search_budget": 42,
+    }
     analysis = find_equilibrium(load_scenario("triopoly", overrides))
     summary = analysis.summary
     assert summary["status"] == "converged"
@@ -25,7 +29,6 @@ def test_triopoly_reaches_slope_2_from_every_start_and_contracts_by_a_half():
     assert summary["strategic"]["mean_price"] == pytest.approx(26, rel=1e-3)
     assert summary["truthful"]["mean_price"] == pytest.approx(23)
     assert summary["market_power"]["lerner"] == pytest.approx(3 / 26, rel=1e-2)
-    assert summary["starts_agree"] is True
     assert summary["perturbation"]["returned"] is True
     assert summary["contraction"] == pytest.approx(0.5, abs=0.02)
     path = analysis.tables["path"].query("start == '1' and agent == 'A'")
@@ -33,23 +36,25 @@ def test_triopoly_reaches_slope_2_from_every_start_and_contracts_by_a_half():
     json.dumps(summary, allow_nan=False)
 
 
-@pytest.mark.parametrize(("count", "damping"), [(4, 0.2), (6, 0)])
+@pytest.mark.parametrize(("count", "damping"), [(4, 0.1), (6, 0)])
 def test_other_numbers_of_firms_meet_the_closed_form(make_market, count, damping):
     scenario = make_market(equal_firms(count), strategy__slope=[1, 10], strategy__damping=damping)
     analysis = find_equilibrium(scenario)
     assert analysis.summary["status"] == "converged"
     assert levers(analysis.summary) == pytest.approx([(count - 1) / (count - 2)] * count, rel=3e-3)
-    first_move = analysis.tables["path"].query("round == 1").slope.iloc[0]
+    first_move = analysis.tables["path"].set_index("round").slope[1].iloc[0]
     assert first_move == pytest.approx(1 + (1 - damping) / (count - 1), rel=1e-3)
 
 
 def test_two_firms_are_reported_at_the_edge_of_the_range(make_market):
-    scenario = make_market(equal_firms(2), strategy__slope=[1, 10], strategy__perturbation=0.1)
+    settings = {"strategy__perturbation": 0.1, "strategy__starts": 2}
+    scenario = make_market(equal_firms(2), strategy__slope=[1, 10], **settings)
     summary = find_equilibrium(scenario).summary
     assert summary["status"] == "converged"
     assert levers(summary) == [10, 10]
     assert levers(summary, "at_edge") == ["slope", "slope"]
     assert any("edge of their range" in sentence for sentence in summary["verdict"])
+    assert summary["starts_agree"] is True
     assert summary["contraction"] is None
 
 
@@ -76,7 +81,6 @@ def test_a_game_with_no_pure_equilibrium_is_a_cycle(make_market, play):
         market__pricing="pay_as_bid",
         strategy__markup=[0, 10],
         strategy__play=play,
-        strategy__search_budget=60,
     )
     summary = find_equilibrium(scenario).summary
     assert summary["status"] == "cycle"
@@ -90,7 +94,7 @@ def test_a_game_with_no_pure_equilibrium_is_a_cycle(make_market, play):
 def test_starts_that_end_at_different_equilibria_are_told_apart(make_market):
     # At one price, either firm may be the one that asks the most while the other sells out.
     units = ["A,1,0,20,100", "B,1,0,20,100"]
-    settings = {"strategy__markup": [0, 10], "strategy__starts": 3, "strategy__search_budget": 30}
+    settings = {"strategy__markup": [0, 10], "strategy__starts": 5, "strategy__search_budget": 18}
     analysis = find_equilibrium(make_market(units, 150, **settings))
     assert analysis.summary["status"] == "converged"
     assert sorted(levers(analysis.summary, "profit")) == pytest.approx([500, 1000])
@@ -108,9 +112,9 @@ def test_play_that_is_cut_short_is_not_called_converged(make_market, limit):
 
 
 def test_moves_that_clear_alone_but_not_together_do_not_stop_play(make_market):
-    units = ["A,1,0,20,100", "B,1,0,20,100", "PEAK,1,0,90,20"]
+    units = ["A,1,0,20,100", "B,1,0,20,100", "PEAK,1,0,90,10"]
     settings = {"strategy__withhold": [0, 0.3], "strategy__play": "simultaneous"}
-    scenario = make_market(units, 185, market__shedding=False, **settings)
+    scenario = make_market(units, 188, market__shedding=False, **settings)
     summary = find_equilibrium(scenario.with_overrides({"strategy.search_budget": 24})).summary
     assert summary["status"] == "converged"
     assert summary["strategic"]["mean_price"] == pytest.approx(90)

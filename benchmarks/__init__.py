@@ -1,0 +1,1 @@
+"""Timings, as ratios within one run. Each module runs with `python -m benchmarks.NAME`."""

@@ -1,0 +1,204 @@
+"""The bilevel optimum by brute force, sharing nothing with the solver.
+
+Every either-or of the problem is enumerated: each limit met or its multiplier zero, each way to
+justify discounts. There is no big-M and no duality: the payment is price times quantity, which is
+convex on what the equations of one choice leave free.
+"""
+
+from itertools import product
+from math import inf
+
+import highspy
+import numpy as np
+import piqp
+from scipy import linalg
+
+SIZE = 96  # room for the variables; the last place holds an expression's constant
+
+
+def constant(value):
+    return value * np.eye(SIZE)[-1]
+
+
+class Problem:
+    """Expressions are vectors. A condition is (expression, lower, upper)."""
+
+    def __init__(self):
+        self.count, self.conditions, self.choices = 0, [], []
+        self.payment = np.zeros((SIZE, SIZE))
+
+    def variable(self):
+        self.count += 1
+        assert self.count < SIZE
+        return np.eye(SIZE)[self.count - 1]
+
+    def follower(self, gradient, limits, equations=()):
+        """KKT conditions of a minimisation. `gradient` pairs each variable with its derivative."""
+        terms = [(slack, self.variable()) for slack in (*limits, *equations)]
+        for slack, multiplier in terms[: len(limits)]:
+            self.conditions += [(slack, 0, inf), (multiplier, 0, inf)]
+            self.choices.append([[(multiplier, 0, 0)], [(slack, 0, 0)]])
+        self.conditions += [(equation, 0, 0) for equation in equations]
+        for variable, derivative in gradient:
+            pull = sum((slack @ variable) * multiplier for slack, multiplier in terms)
+            self.conditions.append((derivative - pull, 0, 0))
+
+    def minimum(self):
+        n, solver = self.count, highspy.Highs()
+        solver.setOptionValue("output_flag", False)
+        solver.setOptionValue("presolve", "off")
+        solver.addVars(n, np.full(n, -inf), np.full(n, inf))
+        active = []
+
+        def explore(conditions, depth):
+            first = len(active)
+            for row, lower, upper in conditions:
+                used = np.flatnonzero(row[:n])
+                solver.addRow(lower - row[-1], upper - row[-1], len(used), used, row[used])
+            active.extend(conditions)
+            solver.run()
+            best = inf
+            if solver.getModelStatus() != highspy.HighsModelStatus.kInfeasible:
+                if depth == len(self.choices):
+                    best = self._leaf(active, np.array(solver.getSolution().col_value))
+                else:
+                    best = min(explore(option, depth + 1) for option in self.choices[depth])
+            solver.deleteRows(len(conditions), np.arange(first, len(active)))
+            del active[first:]
+            return best
+
+        return explore(self.conditions, 0)
+
+    def _leaf(self, conditions, feasible):
+        n = self.count
+        origin = constant(1.0)
+        origin[:n] = feasible
+        free = linalg.null_space(
+            np.array([row[:n] for row, low, high in conditions if low == high])
+        )
+        free = np.vstack([free, np.zeros((SIZE - n, free.shape[1]))])
+        form = (self.payment + self.payment.T) / 2
+        if not free.size:
+            return origin @ form @ origin
+        hessian = 2 * free.T @ form @ free
+        assert linalg.eigvalsh(hessian)[0] > -1e-8
+        sides = [
+            (sign * row @ free, sign * (limit - row @ origin))
+            for row, low, high in conditions
+            for sign, limit in ((-1, low), (1, high))
+            if abs(limit) < inf and np.abs(row @ free).max() > 1e-9
+        ]
+        solver = piqp.DenseSolver()
+        solver.settings.eps_abs = 1e-7
+        solver.setup(
+            np.asfortranarray(hessian),
+            2 * origin @ form @ free,
+            G=np.asfortranarray([row for row, _ in sides]),
+            h_u=np.array([max(room, 0.0) + 1e-8 for _, room in sides]),
+        )
+        assert solver.solve() == piqp.PIQP_SOLVED
+        return origin @ form @ origin + solver.result.info.primal_obj
+
+
+def optimum(day, rules, least):
+    """The fewest relaxed periods, and the least payment with so few. `least` is the lmp outcome."""
+    threshold = {"uniform": inf, "pay_as_bid": 0}.get(rules.pricing, rules.threshold)
+    ladder = (0, 1, 2) if threshold > 1 else (0, 2)
+
+    def counts(levels):
+        return sum(level > 0 for level in levels), levels.count(2)
+
+    options = list(product(ladder, repeat=len(day.periods)))
+    for count in sorted(set(map(counts, options))):
+        payment = min(
+            _problem(day, rules, least, threshold, levels).minimum()
+            for levels in options
+            if counts(levels) == count
+        )
+        if payment < inf:
+            return count[0], payment * day.hours
+    raise AssertionError("a physically feasible day always clears")
+
+
+def _problem(day, rules, least, threshold, levels):
+    problem, names = Problem(), [bus.name for bus in day.buses]
+    periods = range(len(levels))
+    mcp = [problem.variable() for _ in periods]
+    price = [{name: problem.variable() for name in names} for _ in periods]
+    net = [{bus.name: -constant(bus.load_mw[t]) for bus in day.buses} for t in periods]
+    reach = [[] for _ in periods]
+    for t, (g, unit) in product(periods, enumerate(day.units)):
+        mw, paid, must_run = problem.variable(), price[t][unit.bus], constant(unit.min_mw[t])
+        offer = 2 * unit.cost_a * mw + constant(unit.cost_b)
+        problem.follower([(mw, offer - paid)], [mw - must_run, constant(unit.max_mw[t]) - mw])
+        problem.payment += np.outer(paid, mw - must_run) + np.outer(mcp[t], must_run)
+        net[t][unit.bus] += mw
+        if least.dispatch[t, g] > unit.min_mw[t] + 1e-6:
+            reach[t].append(offer)
+    for dso in day.dsos:
+        for t, imported in enumerate(_dso(problem, dso, [p[dso.bus] for p in price], day.hours)):
+            problem.payment -= np.outer(price[t][dso.bus], imported)
+            net[t][dso.bus] -= imported
+            if levels[t] == 2:
+                reach[t].append(constant(least.price[t, names.index(dso.bus)]))
+    ends = np.array([[(n == ln.from_bus) - (n == ln.to_bus) for n in names] for ln in day.lines])
+    weighted = ends / np.array([[line.reactance_pu] for line in day.lines])
+    ptdf = weighted @ np.linalg.pinv(ends.T @ weighted)
+    for t, level in enumerate(levels):
+        flows = list(zip(day.lines, ptdf @ np.array(list(net[t].values())), strict=True))
+        problem.conditions += [(flow, -line.limit_mw, line.limit_mw) for line, flow in flows]
+        problem.conditions += [(sum(net[t].values()), 0, 0), (mcp[t], -inf, rules.price_cap)]
+        for paid in price[t].values():
+            problem.conditions += [(mcp[t] - paid, 0, inf), (paid, rules.price_floor, inf)]
+        plain = {name: [(mcp[t] - paid, 0, 0)] for name, paid in price[t].items()}
+        ways = [[c for name in names for c in plain[name]]]
+        problem.choices.append(ways + [[(offer - mcp[t], 0, inf)] for offer in reach[t]])
+        u = (threshold, 1, 0)[level]
+        for name in names if u > 0 else ():
+            loaded = [
+                [(sign * flow, u * line.limit_mw, inf)]
+                for line, flow in flows
+                for sign in (1, -1)
+                if name in (line.from_bus, line.to_bus) and line.limit_mw < inf and u <= 1
+            ]
+            problem.choices.append([plain[name], *loaded])
+    return problem
+
+
+def _dso(problem, dso, price, hours):
+    """A feeder of one line, with everything that can move at its far end. Returns the imports."""
+    (root, end), (line,), (generator,) = dso.nodes, dso.lines, dso.units
+    gradient, limits, imports = [], [], []
+    shifted, stored = constant(0.0), constant(0.0)
+
+    def between(low, high, derivative):
+        variable = problem.variable()
+        limits.extend([variable - constant(low), constant(high) - variable])
+        gradient.append((variable, derivative(variable)))
+        return variable
+
+    for t, paid in enumerate(price):
+        load = end.load_mw[t]
+        slope, base = 2 * generator.cost_a, constant(generator.cost_b) - paid
+        flow = constant(load) - between(
+            0, generator.max_mw[t], lambda x, s=slope, b=base: s * x + b
+        )
+        if end.shift_up:
+            shift = between(-end.shift_down * load, end.shift_up * load, lambda _, p=paid: p)
+            flow, shifted = flow + shift, shifted + shift
+        for store in dso.storage:
+            if store.charge_efficiency == 1:
+                drawn = gained = between(-store.discharge_mw, store.charge_mw, lambda _, p=paid: p)
+            else:
+                charge = between(0, store.charge_mw, lambda _, p=paid: p)
+                discharge = between(0, store.discharge_mw, lambda _, p=paid: -p)
+                drawn, gained = charge - discharge, store.charge_efficiency * charge - discharge
+            flow, stored = flow + drawn, stored + hours * gained
+            if t < len(price) - 1:
+                level = stored + constant(store.soc_initial_mwh)
+                limits += [level - constant(store.soc_min_mwh), constant(store.soc_max_mwh) - level]
+        if line.limit_mw < inf:
+            limits += [constant(line.limit_mw) - flow, constant(line.limit_mw) + flow]
+        imports.append(flow + constant(root.load_mw[t]))
+    problem.follower(gradient, limits, [total for total in (shifted, stored) if total.any()])
+    return imports
