@@ -53,7 +53,7 @@ def dispatch(
     narrowed = (limits.flow_lower > -problem.network.limit) | (
         limits.flow_upper < problem.network.limit
     )
-    lines, feeder_rows = narrowed.any(axis=0), limits.held_feeder.any(axis=0)
+    lines, feeder_rows = np.any(narrowed, axis=0), np.any(limits.held_feeder, axis=0)
     while True:
         x = solve(_with_limits(base, problem, limits, lines, feeder_rows))
         if x is None:

@@ -37,7 +37,8 @@ def _in_order(records: Any) -> tuple[Any, ...]:
 
 def _sorted_dso(dso: Dso) -> Dso:
     parts = ("nodes", "lines", "units", "storage")
-    return replace(dso, **{name: _in_order(getattr(dso, name)) for name in parts})
+    ordered: dict[str, Any] = {name: _in_order(getattr(dso, name)) for name in parts}
+    return replace(dso, **ordered)
 
 
 def split(day: MarketDay) -> list[MarketDay]:
@@ -72,7 +73,7 @@ def _feeder_in_order(dso: Dso, solved: Dso, schedule: FeederSchedule) -> FeederS
         "storage": ("charge", "discharge", "soc"),
         "lines": ("flow",),
     }
-    changes = {}
+    changes: dict[str, Array] = {}
     for records, names in tables.items():
         order = _places(getattr(dso, records), getattr(solved, records))
         changes |= {name: getattr(schedule, name)[:, order] for name in names}

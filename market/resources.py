@@ -8,7 +8,7 @@ import numpy as np
 
 from market.curves import blocks
 from market.network import Index, Mask
-from market.records import Array, Dso, MarketDay, Rules, Storage, Unit
+from market.records import Array, Bus, Dso, FeederNode, MarketDay, Rules, Storage, Unit
 
 GRID = -1  # in place of a DSO's number
 
@@ -76,7 +76,8 @@ def list_resources(day: MarketDay, rules: Rules, last_resort: Kind | None) -> li
     if last_resort is None:
         return items
     zero = np.zeros(len(day.periods))
-    for d, places in [(GRID, day.buses), *enumerate(dso.nodes for dso in day.dsos)]:
+    loads: list[Sequence[Bus | FeederNode]] = [day.buses, *(dso.nodes for dso in day.dsos)]
+    for d, places in enumerate(loads, start=GRID):
         for i, place in enumerate(places):
             if place.load_mw.max() > 0:
                 load = np.maximum(place.load_mw, 0.0)

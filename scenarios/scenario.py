@@ -58,9 +58,9 @@ class Scenario:
     @property
     def rules(self) -> Rules:
         keys = dict(self.settings.market)
-        return Rules(
-            **keys | {"offer_cap": inf if keys["offer_cap"] is None else keys["offer_cap"]}
-        )
+        if keys["offer_cap"] is None:
+            keys["offer_cap"] = inf
+        return Rules(**keys)
 
     @property
     def solver_options(self) -> SolverOptions:

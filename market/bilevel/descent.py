@@ -78,7 +78,8 @@ def pairs(model: DayModel, point: Point) -> list[tuple[np.ndarray, Array, Array]
 def regret_by_period(model: DayModel, point: Point) -> Array:
     """How far the followers are from their optimum, leaving out the stores' level limits."""
     periods = len(model.cells)
-    return sum((s * p).reshape(periods, -1).sum(axis=1) for _, s, p in pairs(model, point)[:5])
+    regrets = [(slack * price).reshape(periods, -1) for _, slack, price in pairs(model, point)[:5]]
+    return np.hstack(regrets).sum(axis=1)
 
 
 def with_pattern(model: DayModel, binaries: Array, point: Point, *, stores: bool = True) -> Array:

@@ -62,7 +62,7 @@ def screen_feeders(
 def _screen(box: _Box, matrix: Array, room: Array) -> Array:
     """Start from no limit. Those that the response breaks raise (or lower) the nodes' prices; if
     that wakes no limit of the other direction, the multipliers found are all that can occur."""
-    inward = (matrix <= 0).all(axis=1)
+    inward = np.all(matrix <= 0, axis=1)
 
     def broken(low: Array, high: Array) -> Mask:
         return most_use(matrix, low, high) > room - _MARGIN
@@ -76,7 +76,7 @@ def _screen(box: _Box, matrix: Array, room: Array) -> Array:
     alive &= ~_implied(matrix, room, alive, *span)
     largest = _relieving_multipliers(box, matrix, room, alive, inward)
     woken = broken(*box.response(*node_price_spread(matrix, largest)))
-    mixed = (woken & inward).any(axis=1) & (woken & ~inward).any(axis=1)
+    mixed = np.any(woken & inward, axis=1) & np.any(woken & ~inward, axis=1)
     if mixed.any():
         alive = broken(box.low, box.high) & mixed[:, None]
         alive &= ~_implied(matrix, room, alive, box.low, box.high)

@@ -6,11 +6,11 @@ The equations are numbered as in docs/model.md.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 
-Model = pyo.ConcreteModel
+Model: TypeAlias = pyo.ConcreteModel
 Terms = tuple[tuple[int, float], ...]  # a sparse row: positions and coefficients
 
 

@@ -89,4 +89,4 @@ def _relax_fewest(rule: Rule, near: Point, effort: Effort) -> tuple[DayModel, Re
 
 def _at_most(program: Program, count: Array, x: Array) -> Program:
     row = sparse.csr_array(count[None])
-    return program.with_rows(row, np.array([-np.inf]), np.array([round(count @ x) + 0.5]))
+    return program.with_rows(row, np.array([-np.inf]), np.array([np.round(count @ x) + 0.5]))

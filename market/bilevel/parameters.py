@@ -88,7 +88,7 @@ def period_data(rule: Rule, cells: Ranges, chosen: Selection, plan: Array) -> Da
 def _rule_data(rule: Rule, cells: Ranges, chosen: Selection) -> Data:
     t, sides, setters = cells.period, chosen.sides, chosen.setters
     res, room = rule.problem.resources, rule.room[cells.period]
-    discounts = cells.discountable.any(axis=1)
+    discounts = np.any(cells.discountable, axis=1)
     sets = rule.setter[t] & discounts[:, None]
     sets &= res.marginal(cells.mw_high) >= cells.mcp_low[:, None] - NEAR
     least = np.maximum(res.lower[t] + rule.setter_least[t] - cells.mw_low, 0.0)

@@ -75,8 +75,7 @@ def break_ties(rule: Rule, point: Point, levels: Index) -> Point:
     limits.flow_upper[:, lines] = np.minimum(
         limits.flow_upper[:, lines], flows[:, lines] + backward
     )
-    sets = (rule.setter_offers(point.mw) >= point.mcp[:, None] - NEAR) & discounted.any(axis=1)[
-        :, None
-    ]
+    sets = rule.setter_offers(point.mw) >= point.mcp[:, None] - NEAR
+    sets &= discounted.any(axis=1, keepdims=True)
     lower = np.minimum(limits.lower + rule.setter_least * sets, point.mw)
     return share_ties(problem, point, replace(limits, lower=lower), keep_payment=True)

@@ -35,7 +35,7 @@ class Rule:
         self.at_cap = shed[:, problem.trading] > 0
         for k, feeder_shed in zip(problem.dso_bus, least.feeder_shed, strict=True):
             self.at_cap[:, k] |= feeder_shed.any(axis=1) & (lmp[:, k] >= rules.price_cap - NEAR)
-        self.scarce = self.at_cap.any(axis=1)
+        self.scarce = np.any(self.at_cap, axis=1)
         self.reach = np.where(
             self.scarce, rules.price_cap, lmp[:, problem.dso_bus].max(axis=1, initial=-np.inf)
         )

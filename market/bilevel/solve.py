@@ -76,8 +76,8 @@ def _decomposed(rule: Rule, start: Point, effort: Effort) -> Answer:
         rule, answer.point, answer.needed, replace(effort, tolerance=target / 4)
     )
     if settled:
-        better = other is not None and other.point.payment(problem) < answer.point.payment(problem)
-        return replace(other if better else answer, bound=max(bound, answer.bound))
+        best = min(answer, other or answer, key=lambda found: found.point.payment(problem))
+        return replace(best, bound=max(bound, answer.bound))
     return other or answer
 
 

@@ -1,6 +1,8 @@
 """Linear and mixed-integer programs in HiGHS. Every solve starts afresh, so none depends on
 an earlier one."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 
@@ -8,7 +10,7 @@ from market.records import Array
 from market.solvers.program import Mask, Program, reduce
 
 
-def load(program: Program, integer: Mask | None = None, **options: object) -> highspy.Highs:
+def load(program: Program, integer: Mask | None = None, **options: Any) -> highspy.Highs:
     """A quiet solver that holds the program, less its curvature."""
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)

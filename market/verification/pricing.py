@@ -15,7 +15,7 @@ from market.verification.require import TOLERANCE, require, require_near, requir
 def _prices(day: MarketDay, values: Array) -> Array:
     """Zero in place of the blank at a bus that is cut off from all loads and followers."""
     labels = island_labels(day)
-    trades = table(day, day.buses, "load_mw").any(axis=0)
+    trades = np.any(table(day, day.buses, "load_mw"), axis=0)
     trades[bus_columns(day, day.units) + bus_columns(day, day.dsos)] = True
     return np.where(np.isin(labels, labels[trades]) | ~np.isnan(values), values, 0.0)
 

@@ -144,7 +144,7 @@ def _tables(comparison: Comparison) -> Iterator[Table | None]:
         group = shown[first : first + _POLICIES_ACROSS]
         rows = (
             (
-                measure_of(metric).title,
+                Cell(measure_of(metric).title),
                 Cell(row[base].value, row[base].interval),
                 *(_difference_cell(row[policy]) for policy in group),
             )

@@ -247,7 +247,7 @@ def _cost_of_play_table(results: StoredResults) -> Table | None:
     costs = results.table("strategic_cost", "truthful strategic change", text="metric of")
     if not costs["change"].any():
         return None
-    rows = []
+    rows: list[tuple[Cell | str, ...]] = []
     for row in costs.itertuples():
         title, decimals = _measure_cells(row.metric, row.of)
         levels = (number(value, decimals) for value in (row.truthful, row.strategic))

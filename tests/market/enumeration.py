@@ -10,7 +10,6 @@ from math import inf
 
 import highspy
 import numpy as np
-import piqp
 from scipy import linalg
 
 SIZE = 96  # room for the variables; the last place holds an expression's constant
@@ -44,10 +43,7 @@ class Problem:
             self.conditions.append((derivative - pull, 0, 0))
 
     def minimum(self):
-        n, solver = self.count, highspy.Highs()
-        solver.setOptionValue("output_flag", False)
-        solver.setOptionValue("presolve", "off")
-        solver.addVars(n, np.full(n, -inf), np.full(n, inf))
+        n, solver = self.count, _quiet_solver(self.count)
         active = []
 
         def explore(conditions, depth):
@@ -88,16 +84,37 @@ class Problem:
             for sign, limit in ((-1, low), (1, high))
             if abs(limit) < inf and np.abs(row @ free).max() > 1e-9
         ]
-        solver = piqp.DenseSolver()
-        solver.settings.eps_abs = 1e-7
-        solver.setup(
-            np.asfortranarray(hessian),
-            2 * origin @ form @ free,
-            G=np.asfortranarray([row for row, _ in sides]),
-            h_u=np.array([max(room, 0.0) + 1e-8 for _, room in sides]),
-        )
-        assert solver.solve() == piqp.PIQP_SOLVED
-        return origin @ form @ origin + solver.result.info.primal_obj
+        rows, room = np.array([row for row, _ in sides]), np.array([room for _, room in sides])
+        return origin @ form @ origin + _convex_minimum(hessian, 2 * origin @ form @ free, rows, room)
+
+
+def _convex_minimum(hessian, gradient, rows, room):
+    """Of `z·hessian·z/2 + gradient·z` with `rows·z ≤ room`, by cutting planes on each square."""
+    values, vectors = linalg.eigh(hessian / 2)
+    roots = (vectors * np.sqrt(np.abs(values))).T[values > 1e-9]
+    n, squares = len(gradient), np.eye(len(roots))
+    solver = _quiet_solver(n)
+    solver.addVars(len(roots), np.zeros(len(roots)), np.full(len(roots), inf))
+    size = n + len(roots)
+    solver.changeColsCost(size, np.arange(size), np.append(gradient, np.ones(len(roots))))
+    for row, most in zip(rows, room, strict=True):
+        solver.addRow(-inf, max(most, 0.0), n, np.arange(n), row)
+    while True:
+        solver.run()
+        assert solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        z, below = np.split(solver.getSolution().col_value, [n])
+        if (roots @ z) @ (roots @ z) - below.sum() < 1e-5:
+            return solver.getObjectiveValue()
+        for root, square, at in zip(roots, squares, roots @ z, strict=True):
+            solver.addRow(-(at**2), inf, size, np.arange(size), np.append(-2 * at * root, square))
+
+
+def _quiet_solver(variables):
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("presolve", "off")
+    solver.addVars(variables, np.full(variables, -inf), np.full(variables, inf))
+    return solver
 
 
 def optimum(day, rules, least):
