@@ -12,7 +12,8 @@ from market.bilevel.rule import NEAR, Rule
 from market.point import Point
 from market.problem import Problem
 from market.records import Array
-from market.solvers.mixed import Effort, solve_mixed
+from market.solvers.effort import Effort
+from market.solvers.mixed import solve_mixed
 
 
 @dataclass(frozen=True, eq=False)

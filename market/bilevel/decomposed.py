@@ -15,7 +15,7 @@ from market.bilevel.rule import Rule
 from market.network import Index, Mask
 from market.outcome import Relaxation
 from market.point import Point
-from market.solvers.mixed import Effort
+from market.solvers.effort import Effort
 
 _ROUNDS = 6
 
@@ -87,7 +87,8 @@ class Search:
 
     def _solve(self, cells: Ranges, near: Point) -> CellSolutions:
         # Half of the time is kept for the steps that follow.
-        effort = replace(self.effort, deadline=(time.monotonic() + self.effort.deadline) / 2)
+        halfway = (time.monotonic() + self.effort.deadline) / 2
+        effort = replace(self.effort, deadline=halfway, enough=10 * self.target)
         plain = Multipliers(near.mw, near.store_price)
         return solve_cells(self.rule, cells, plain, near, effort, feasible=False)
 

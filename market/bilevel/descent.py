@@ -17,6 +17,7 @@ from market.solvers.convex import Solution, solve_convex
 
 _PENALTY = 300.0
 _ATTEMPTS = 5
+_NEAR_LIMIT = 0.1  # MW
 
 
 def regime(model: DayModel, point: Point, previous: Array | None = None) -> Array:
@@ -98,6 +99,10 @@ def penalised(model: DayModel, binaries: Array, near: Point, weight: float) -> S
     cost[model.columns("mcp")[:, 0]] -= share * problem.demand
     cost[model.columns("discount")] += share * near.sold(problem)
     cost[model.columns("sold")] += share * near.discount
+    # A feeder limit is priced only once it comes near. The rest would only slow the solver.
+    slack = problem.feeder_slack(near.mw)[:, model.periods.chosen.feeder_rows]
+    binaries = binaries.copy()
+    binaries[model.columns("binds")[slack > _NEAR_LIMIT]] = 0.0
     return solve_convex(model.convex(cost, binaries), exact=False, persist=False)
 
 

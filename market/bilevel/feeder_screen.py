@@ -16,6 +16,7 @@ from market.solvers.program import Program
 
 _MARGIN = 1e-6  # a limit is dropped only if it is strictly slack, so its multiplier is zero
 _LARGEST_ROOT = 100.0  # of a multiplier that is searched for
+_WEIGHTS = np.array([1.0, 0.8, 0.6, 0.4, 0.2, 1.5, 3.0])[:, None, None]  # to add two limits with
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class _Box:
 
 
 def most_use(matrix: Array, low: Array, high: Array) -> Array:
-    return high @ np.maximum(matrix, 0).T + low @ np.minimum(matrix, 0).T
+    return high @ np.maximum(matrix, 0).mT + low @ np.minimum(matrix, 0).mT
 
 
 def screen_feeders(
@@ -61,7 +62,7 @@ def screen_feeders(
 
 def _screen(box: _Box, matrix: Array, room: Array) -> Array:
     """Start from no limit. Those that the response breaks raise (or lower) the nodes' prices; if
-    that wakes no limit of the other direction, the multipliers found are all that can occur."""
+    no limit of the other direction can bind too, the multipliers found are all that can occur."""
     inward = np.all(matrix <= 0, axis=1)
 
     def broken(low: Array, high: Array) -> Mask:
@@ -78,10 +79,31 @@ def _screen(box: _Box, matrix: Array, room: Array) -> Array:
     woken = broken(*box.response(*node_price_spread(matrix, largest)))
     mixed = np.any(woken & inward, axis=1) & np.any(woken & ~inward, axis=1)
     if mixed.any():
+        mixed[mixed] = _both_ways(matrix, room[mixed], inward, box.low[mixed], box.high[mixed])
+    if mixed.any():
         alive = broken(box.low, box.high) & mixed[:, None]
         alive &= ~_implied(matrix, room, alive, box.low, box.high)
         largest[mixed] = np.where(alive, np.inf, 0.0)[mixed]
     return largest
+
+
+def _both_ways(matrix: Array, room: Array, inward: Mask, low: Array, high: Array) -> Mask:
+    """By cell: whether an inward and an outward limit can be met at once. Two cannot if a
+    weighted sum of them is out of reach."""
+    reachable = most_use(matrix, low, high) > room - _MARGIN
+    ins, outs = (np.flatnonzero(reachable.any(axis=0) & side) for side in (inward, ~inward))
+    possible = np.zeros(len(room), dtype=bool)
+    for r in outs:
+        together = _reachable(
+            matrix[r] + _WEIGHTS * matrix[ins], room[:, [r]] + _WEIGHTS * room[:, ins], low, high
+        )
+        possible |= reachable[:, r] & (together & reachable[:, ins]).any(axis=1)
+    return possible
+
+
+def _reachable(sums: Array, room: Array, low: Array, high: Array) -> Mask:
+    """By cell and limit: whether each of its weighted sums, along the first axis, can be met."""
+    return np.all(most_use(sums, low, high) > room - _MARGIN, axis=0)
 
 
 def node_price_spread(matrix: Array, largest: Array) -> tuple[Array, Array]:
@@ -101,10 +123,11 @@ def _implied(matrix: Array, room: Array, alive: Mask, low: Array, high: Array) -
     for r in rows[np.argsort(room[0, rows] - most_use(matrix[rows], low[:1], high[:1])[0])]:
         holds = alive[:, r] & ~implied[:, r]
         if holds.any():
-            difference, extra = matrix[rows] - matrix[r], room[:, rows] - room[:, [r]]
-            slack = most_use(difference, low, high) < extra - 1e-9
-            copy = (np.abs(difference).max(axis=1) < 1e-12) & (extra > -1e-12) & (rows != r)
-            implied[:, rows] |= holds[:, None] & (slack | copy)
+            difference = matrix[rows] - _WEIGHTS * matrix[r]
+            extra = room[:, rows] - _WEIGHTS * room[:, [r]]
+            copy = (np.abs(difference[0]).max(axis=1) < 1e-12) & (extra[0] > -1e-12)
+            slack = ~_reachable(difference, extra, low, high)
+            implied[:, rows] |= holds[:, None] & (slack | copy) & (rows != r)
     return implied
 
 

@@ -15,7 +15,8 @@ from market.network import Index
 from market.outcome import Relaxation
 from market.point import Point
 from market.records import Array
-from market.solvers.mixed import Effort, Result, solve_mixed
+from market.solvers.effort import Effort, Result
+from market.solvers.mixed import solve_mixed
 from market.solvers.program import Program
 
 

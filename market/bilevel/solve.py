@@ -14,7 +14,7 @@ from market.outcome import ClearingError, Outcome, Relaxation
 from market.point import Point
 from market.readout import nodal_outcome, read_outcome
 from market.records import SolverOptions
-from market.solvers.mixed import Effort
+from market.solvers.effort import Effort
 
 # Up to this many choices in a day, the single MILP is quick enough to finish a search with.
 _SMALL_DAY = 120
@@ -65,8 +65,9 @@ def _decomposed(rule: Rule, start: Point, effort: Effort) -> Answer:
     problem, target = rule.problem, effort.tolerance
     small = problem.resources.lower.size <= _SMALL_DAY
     share = 5e-4 if small else 0.04
+    each = target / problem.periods
     answer = Search(
-        rule, start, replace(effort, tolerance=share * target / problem.periods), target
+        rule, start, replace(effort, tolerance=share * each, enough=each / 2), target
     ).run()
     settled = (answer.levels == answer.needed).all()
     closed = answer.point.payment(problem) - answer.bound <= target

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from market.records import Array
-from market.solvers.program import Program, reduce
+from market.solvers.program import Program, merge_parallel_rows, reduce
 
 _REGULARISATION = 1e-8
 
@@ -27,6 +27,7 @@ def solve_convex(program: Program, *, exact: bool = True, persist: bool = True) 
     """None if no solution was found. `persist` asks a second solver even if the first
     finds the program infeasible."""
     reduction = reduce(program)
+    reduction = reduction and merge_parallel_rows(reduction)
     if reduction is None:
         return None
     small = reduction.program

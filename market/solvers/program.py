@@ -9,6 +9,7 @@ from scipy import sparse
 from market.records import Array
 
 TOLERANCE = 1e-7
+_SLIVER = 1e-8  # a range this narrow is a fixed value: an interior-point method stalls in it
 
 UNBOUNDED = 1e9  # stands for infinity in data, where infinity times zero must be zero
 
@@ -85,7 +86,7 @@ def reduce(program: Program, integer: Mask | None = None) -> Reduction | None:
             upper[integer] = np.floor(upper[integer] + 1e-6)
         if (lower > upper + TOLERANCE).any():
             return None
-        columns = upper - lower > 1e-11
+        columns = upper - lower > _SLIVER
         free = columns[column]
         constant = np.bincount(row[~free], value[~free] * lower[column[~free]], count)
         row_lower -= constant
@@ -126,3 +127,43 @@ def reduce(program: Program, integer: Mask | None = None) -> Reduction | None:
         row_upper[rows],
     )
     return Reduction(reduced, columns, rows, np.where(columns, 0.0, lower))
+
+
+def merge_parallel_rows(reduction: Reduction) -> Reduction | None:
+    """Make one row of those that are multiples of each other. None if they conflict.
+
+    A limit and a row that holds it tight leave no interior, until they are one equation.
+    """
+    program = reduction.program
+    matrix = program.matrix
+    if matrix.shape[0] < 2:
+        return reduction
+    # Parallel rows have the same products with two fixed vectors, up to their scale.
+    places = np.arange(matrix.shape[1])
+    scale = matrix @ (2 + np.sin(places**2.0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        key = matrix @ np.cos(places**2.0) / scale
+    order = np.argsort(key, kind="stable")
+    near = np.abs(np.diff(key[order])) < 1e-12
+    if not near.any():
+        return reduction
+    group = np.concatenate([[0], np.cumsum(~near)])
+    first = np.empty_like(order)
+    first[order] = np.minimum.reduceat(order, np.flatnonzero(np.append(True, ~near)))[group]
+    copies = np.flatnonzero(first != np.arange(len(first)))
+    factor = scale[copies] / scale[first[copies]]
+    residue = matrix[copies] - matrix[first[copies]].multiply(factor[:, None])
+    exact = abs(residue).sum(axis=1) < 1e-11 * np.minimum(np.abs(factor), 1.0)
+    copies, factor = copies[exact], factor[exact]
+    lower, upper = program.row_lower.copy(), program.row_upper.copy()
+    ends = lower[copies] / factor, upper[copies] / factor
+    np.maximum.at(lower, first[copies], np.minimum(*ends))
+    np.minimum.at(upper, first[copies], np.maximum(*ends))
+    if (lower > upper + TOLERANCE).any():
+        return None
+    lower = np.where(lower > upper - TOLERANCE, upper, lower)
+    kept, rows = np.ones(len(first), dtype=bool), reduction.rows.copy()
+    kept[copies] = False
+    rows[rows] = kept
+    merged = replace(program, matrix=matrix[kept], row_lower=lower[kept], row_upper=upper[kept])
+    return replace(reduction, program=merged, rows=rows)

@@ -85,7 +85,9 @@ class Problem:
             if abs(limit) < inf and np.abs(row @ free).max() > 1e-9
         ]
         rows, room = np.array([row for row, _ in sides]), np.array([room for _, room in sides])
-        return origin @ form @ origin + _convex_minimum(hessian, 2 * origin @ form @ free, rows, room)
+        return origin @ form @ origin + _convex_minimum(
+            hessian, 2 * origin @ form @ free, rows, room
+        )
 
 
 def _convex_minimum(hessian, gradient, rows, room):
