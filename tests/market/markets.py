@@ -1,10 +1,21 @@
 """Small markets for tests."""
 
+from dataclasses import replace
 from math import inf
 
 import numpy as np
 
-from market.records import Bus, Dso, FeederLine, FeederNode, Line, MarketDay, Storage, Unit
+from market.records import (
+    Bus,
+    CostStep,
+    Dso,
+    FeederLine,
+    FeederNode,
+    Line,
+    MarketDay,
+    Storage,
+    Unit,
+)
 
 
 def series(values, periods):
@@ -99,3 +110,53 @@ def _random_dso(rng, between, periods):
         () if share else (store,),
         base_kv=20.0,
     )
+
+
+def awkward_market(seed, periods=3):
+    """Five buses with what real cases hold: ties, cost steps, pumps, unlimited units, phase
+    shifts, islands, lossy storage, tight voltages, and now and then a shortage."""
+    rng = np.random.default_rng(seed)
+    names = list("abcde")
+
+    def sometimes(value, chance, otherwise=0.0):
+        return value if rng.random() < chance else otherwise
+
+    def generator(name, bus, owner):
+        size = float(rng.choice([20, 40, 80]))
+        return unit(
+            name,
+            str(bus),
+            float(rng.choice([0, 10, 20, 20, 30, 45])),
+            size * (rng.uniform(0.5, 1, periods) if rng.random() < 0.3 else 1),
+            a=sometimes(rng.uniform(0.01, 0.2), 0.5),
+            least=sometimes(rng.choice([-10.0, 3.0]), 0.25),
+            periods=periods,
+            owner=owner,
+            steps=sometimes((CostStep(size / 4, 3), CostStep(size / 2, 7)), 0.3, ()),
+        )
+
+    def feeder(name):
+        share, efficiency = sometimes(0.25, 0.6), sometimes(0.9, 0.5, 1.0)
+        nodes = [FeederNode(n, rng.uniform(1, 9, periods), share, share) for n in "xyz"]
+        lines = [
+            FeederLine(*ends, rng.uniform(0.5, 2), sometimes(rng.uniform(8, 20), 0.5, inf))
+            for ends in ("xy", rng.choice(["xz", "yz"]))
+        ]
+        own = replace(generator(f"{name} unit", "z", name), min_mw=series(0, periods))
+        store = Storage(f"{name} store", "y", 3, 4, 1, 9, 4, efficiency, efficiency)
+        stores, bus = sometimes((store,), 0.7, ()), str(rng.choice(names))
+        return Dso(
+            name, bus, "x", tuple(nodes), tuple(lines), (own,), stores, 25, 20, 1, 0.93, 1.05
+        )
+
+    units = [generator(f"G{g}", bus, f"F{g % 3}") for g, bus in enumerate(rng.choice(names, 6))]
+    units += sometimes([unit("import", "a", 90, inf, periods=periods)], 0.5, [])
+    lines = [
+        Line(ends, *ends, rng.uniform(0.1, 0.3), sometimes(rng.uniform(15, 50), 0.5, inf))
+        for ends in ("ab", "bc", "cd", "da", "de", "bd")
+        if rng.random() < 0.9
+    ]
+    lines[0] = replace(lines[0], phase_shift_deg=sometimes(1.0, 0.2))
+    loads = {name: rng.uniform(8, 35, periods) for name in names}
+    dsos = [feeder(f"D{d}") for d in range(rng.integers(3))]
+    return market(loads, units, lines, dsos, hours=sometimes(0.5, 0.3, 1.0))
