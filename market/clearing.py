@@ -21,7 +21,7 @@ OPTIMAL_GAP = 1e-6
 class _Cleared:
     outcome: Outcome
     shortfall: float | None = 0.0  # $: the payment less its lower bound
-    warnings: tuple[str, ...] = ()
+    doubtful: tuple[str, ...] = ()  # periods relaxed with no proof that they had to be
 
 
 def clear(day: MarketDay, rules: Rules, options: SolverOptions) -> Clearing:
@@ -32,13 +32,14 @@ def clear(day: MarketDay, rules: Rules, options: SolverOptions) -> Clearing:
     outcome = islands.join(day, [(i, c.outcome) for i, c in zip(parts, cleared, strict=True)])
     regret = verify(day, rules, outcome)
     payment = operator_payment(day, rules, outcome)
-    warnings = (*_warnings(day, outcome), *(text for part in cleared for text in part.warnings))
+    doubtful = [t for t in day.periods if any(t in part.doubtful for part in cleared)]
+    warnings = tuple(_warnings(day, outcome, doubtful))
     if any(part.shortfall is None for part in cleared):
         return Clearing(outcome, "unproven", payment, None, None, regret, warnings)
     shortfall = sum(part.shortfall or 0.0 for part in cleared)
     gap = shortfall / max(abs(payment), 1.0)
     status: Status = "within_gap" if gap <= options.gap else "above_gap"
-    if gap <= OPTIMAL_GAP:
+    if gap <= OPTIMAL_GAP and not doubtful:
         status = "optimal"
     return Clearing(outcome, status, payment, payment - shortfall, gap, regret, warnings)
 
@@ -59,8 +60,13 @@ def _clear_island(
     return _Cleared(*solve_bilevel(least, options, deadline))
 
 
-def _warnings(day: MarketDay, outcome: Outcome) -> list[str]:
+def _warnings(day: MarketDay, outcome: Outcome, doubtful: list[str]) -> list[str]:
     warnings = []
+    if doubtful:
+        warnings.append(
+            f"the rule was relaxed without proof that it had to be in {', '.join(doubtful)}; "
+            "the bound and the gap hold with these periods relaxed"
+        )
     shed = outcome.shed.sum(axis=1) + sum(feeder.shed.sum(axis=1) for feeder in outcome.feeders)
     for t in np.flatnonzero(shed > 1e-6):
         warnings.append(f"shortage in period {day.periods[t]}: {shed[t]:.6g} MW of load is shed")

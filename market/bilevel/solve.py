@@ -22,8 +22,9 @@ _SMALL_DAY = 120
 
 def solve_bilevel(
     least: LeastCost, options: SolverOptions, deadline: float
-) -> tuple[Outcome, float | None]:
-    """The outcome, and how many dollars its payment may lie above the optimum, if proven."""
+) -> tuple[Outcome, float | None, tuple[str, ...]]:
+    """The outcome; how many dollars its payment may lie above the optimum, if proven; and the
+    periods that were relaxed with no proof that they had to be."""
     rule, problem = Rule(least), least.problem
     start = as_discounts(rule, least.point)
     target = options.gap * max(abs(start.payment(problem)), 1.0)
@@ -41,10 +42,11 @@ def solve_bilevel(
         relaxation=tuple(map(Relaxation, answer.levels)),
         least_cost=nodal_outcome(least),
     )
+    doubtful = tuple(problem.day.periods[t] for t in np.flatnonzero(answer.levels > answer.needed))
     # A bound above a feasible payment is a numerical failure, not a proof.
     if not -np.inf < answer.bound <= payment + 1e-4 + 1e-7 * abs(payment):
-        return outcome, None
-    return outcome, max(payment - answer.bound, 0.0) * problem.day.hours
+        return outcome, None, doubtful
+    return outcome, max(payment - answer.bound, 0.0) * problem.day.hours, doubtful
 
 
 def _monolithic(rule: Rule, start: Point, effort: Effort) -> Answer:

@@ -40,7 +40,9 @@ def cleared(day, rules):
 
 
 def rejected(day, rules, outcome, message):
-    return pytest.raises(VerificationError, verify, day, rules, outcome).match(message)
+    with pytest.raises(VerificationError, match=message):
+        verify(day, rules, outcome)
+    return True
 
 
 @pytest.mark.parametrize(
