@@ -147,4 +147,4 @@ class SolverOptions:
     method: Method = "decomposed"
     gap: float = 1e-3
     time_limit: float = 60.0
-    presolve: bool = True
+    presolve: bool = False

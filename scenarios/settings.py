@@ -76,7 +76,9 @@ class Solver(Section):
     method: Annotated[Method, AnySpelling] = key("decomposed", "`monolithic` is the single MILP")
     gap: Share = key(1e-3, "The relative gap at which the search stops")
     time_limit: Number = key(60.0, "For each day and scenario", "s", gt=0, le=1e7)
-    presolve: bool = key(True, "Whether HiGHS presolves")
+    presolve: bool = key(
+        False, "Whether HiGHS first tries a MILP with presolve. Proofs never use it"
+    )
 
 
 class Uncertainty(Section):

@@ -80,6 +80,15 @@ def _search(
 
 
 def _run(program: Program, integer: Mask, effort: Effort, start: Array | None) -> Result:
+    if effort.presolve:
+        # Presolve has cut off the optimum of big-M models, so only its point is trusted.
+        halfway = (time.monotonic() + effort.deadline) / 2
+        found = _highs(program, integer, replace(effort, deadline=halfway), start).x
+        start = start if found is None else found
+    return _highs(program, integer, replace(effort, presolve=False), start)
+
+
+def _highs(program: Program, integer: Mask, effort: Effort, start: Array | None) -> Result:
     solver = load(
         program,
         integer,
@@ -93,9 +102,6 @@ def _run(program: Program, integer: Mask, effort: Effort, start: Array | None) -
         solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     solver.run()
     status, info = solver.getModelStatus(), solver.getInfo()
-    if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible) and effort.presolve:
-        # Presolve has called feasible big-M models infeasible, so that verdict is checked.
-        return _run(program, integer, replace(effort, presolve=False), start)
     if status == _STATUS.kInfeasible:
         return Result(np.inf)
     bound, finished = -np.inf, status == _STATUS.kOptimal
