@@ -14,10 +14,14 @@ from market.bilevel.rule import NEAR
 from market.point import Point
 from market.records import Array
 from market.solvers.convex import Solution, solve_convex
+from market.solvers.effort import Effort
+from market.solvers.mixed import solve_mixed
 
 _PENALTY = 300.0
 _ATTEMPTS = 5
 _NEAR_LIMIT = 0.1  # MW
+_DRAG = {"discount": 1.0, "sold": 0.002}  # on squared moves, in $/MWh and in MW
+_LARGE = 20_000  # columns
 
 
 def regime(model: DayModel, point: Point, previous: Array | None = None) -> Array:
@@ -90,9 +94,12 @@ def with_pattern(model: DayModel, binaries: Array, point: Point, *, stores: bool
     return binaries
 
 
-def penalised(model: DayModel, binaries: Array, near: Point, weight: float) -> Solution | None:
+def penalised(
+    model: DayModel, binaries: Array, near: Point, weight: float, *, drag: bool = False
+) -> Solution | None:
     """Minimise the payment plus `weight` times the followers' regret, which the open binaries
-    no longer rule out. Discount times quantity, its one product, is linearised at `near`."""
+    no longer rule out. Discount times quantity, its one product, is linearised at `near`.
+    `drag` keeps both close to there, so that they cannot swing to and fro."""
     problem = model.rule.problem
     cost = model.program.cost.copy()
     share = 1 - 1 / weight
@@ -103,25 +110,38 @@ def penalised(model: DayModel, binaries: Array, near: Point, weight: float) -> S
     slack = problem.feeder_slack(near.mw)[:, model.periods.chosen.feeder_rows]
     binaries = binaries.copy()
     binaries[model.columns("binds")[slack > _NEAR_LIMIT]] = 0.0
-    return solve_convex(model.convex(cost, binaries), exact=False, persist=False)
+    program = model.convex(cost, binaries)
+    for name, centre in (("discount", near.discount), ("sold", near.sold(problem))):
+        pull = drag * _DRAG[name] * model.cells.discountable
+        program.curvature[model.columns(name)] += pull
+        program.cost[model.columns(name)] -= 2 * pull * centre
+    return solve_convex(program, exact=False, persist=False, rough=True)
 
 
-def solve_pattern(model: DayModel, binaries: Array) -> Point | None:
-    solution = solve_convex(model.convex(model.program.cost, binaries), persist=False)
-    return None if solution is None else model.point(solution.x)
+def solve_pattern(model: DayModel, binaries: Array, near: Point) -> Point | None:
+    """The best point with all binaries fixed."""
+    if len(model.integer) < _LARGE:
+        solution = solve_convex(model.convex(model.program.cost, binaries), persist=False)
+        return None if solution is None else model.point(solution.x)
+    # Large patterns are too degenerate for an interior-point method. Simplex with tangents may
+    # stop a few cents above the best, at a point that is feasible all the same.
+    effort = Effort(np.inf, tolerance=0.5, presolve=False, plain_nodes=0)
+    x = solve_mixed(model.fixed(binaries), model.integer, model.periods.squares(near.mw), effort).x
+    return None if x is None else model.point(x)
 
 
 def descend(model: DayModel, start: Point, deadline: float) -> tuple[Point | None, Point]:
     """A feasible point near `start`, which need not be one, and the last point that was tried."""
     near, binaries = start, regime(model, start)
     for attempt in range(_ATTEMPTS):
-        solution = penalised(model, binaries, near, _PENALTY * 4**attempt)
+        solution = penalised(model, binaries, near, _PENALTY * 4**attempt, drag=True)
         if solution is None:
             break
         near = model.point(solution.x)
         regret = sum(slack @ price for _, slack, price in pairs(model, near))
-        found = solve_pattern(model, with_pattern(model, binaries, near)) if regret < 1 else None
-        if found is not None:
+        if regret < 1 and (
+            found := solve_pattern(model, with_pattern(model, binaries, near), near)
+        ):
             return found, near
         if time.monotonic() > deadline:
             break

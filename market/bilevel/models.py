@@ -127,7 +127,7 @@ class DayModel:
         starts = self.program.matrix.indptr
         return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
 
-    def convex(self, cost: Array, binaries: Array) -> Program:
+    def fixed(self, binaries: Array) -> Program:
         """The program with `binaries` fixed, and without the rows of those that are NaN."""
         program = self.program
         settled = np.where(program.lower == program.upper, program.lower, binaries)
@@ -135,12 +135,16 @@ class DayModel:
         value = np.where(dropped, 0.0, settled)
         lower = np.where(self.integer, value, program.lower)
         upper = np.where(self.integer, value, program.upper)
-        squares = self.periods.squares(self.cells.mw_low)
+        program = replace(program, lower=lower, upper=upper)
+        return program.without_rows(self._entry_rows[dropped[program.matrix.indices]])
+
+    def convex(self, cost: Array, binaries: Array) -> Program:
+        """The same, with its squares in the objective."""
+        program, squares = self.fixed(binaries), self.periods.squares(self.cells.mw_low)
         curvature = np.zeros_like(cost)
         curvature[squares.base] = cost[squares.square] * squares.factor
-        lower[squares.square] = upper[squares.square] = 0.0
-        program = replace(program, cost=cost, curvature=curvature, lower=lower, upper=upper)
-        return program.without_rows(self._entry_rows[dropped[program.matrix.indices]])
+        program.lower[squares.square] = program.upper[squares.square] = 0.0
+        return replace(program, cost=cost, curvature=curvature)
 
     def point(self, x: Array) -> Point:
         blocks = x[: self._block_columns].reshape(len(self.cells), -1)

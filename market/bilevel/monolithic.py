@@ -39,7 +39,7 @@ def solve_monolithic(
     if result.x is None:
         return None, bound
     # An integrality tolerance times a big-M leaks, so fix the binaries and solve again.
-    point = descent.solve_pattern(model, result.x.round())
+    point = descent.solve_pattern(model, result.x.round(), near)
     if point is None:
         at_levels = DayModel(rule, tighten(rule, whole_periods(rule, levels)))
         point = descent.descend(at_levels, model.point(result.x), effort.deadline)[0]

@@ -23,9 +23,11 @@ class Solution:
     duals: Array  # how the optimum moves with each row's bound; 0 for rows reduced to bounds
 
 
-def solve_convex(program: Program, *, exact: bool = True, persist: bool = True) -> Solution | None:
-    """None if no solution was found. `persist` asks a second solver even if the first
-    finds the program infeasible."""
+def solve_convex(
+    program: Program, *, exact: bool = True, persist: bool = True, rough: bool = False
+) -> Solution | None:
+    """None if no solution was found. `persist` asks a second solver even if the first finds the
+    program infeasible. A `rough` solution may miss the tolerances, and serves only as a guess."""
     reduction = reduce(program)
     reduction = reduction and merge_parallel_rows(reduction)
     if reduction is None:
@@ -34,7 +36,7 @@ def solve_convex(program: Program, *, exact: bool = True, persist: bool = True) 
     duals = np.zeros(len(program.row_lower))
     if not len(small.cost):
         return Solution(reduction.fixed, duals)
-    found, infeasible = _piqp(small)
+    found, infeasible = _piqp(small, rough)
     if found is None and (persist or not infeasible):
         found = _clarabel(small)
     if found is None:
@@ -45,14 +47,15 @@ def solve_convex(program: Program, *, exact: bool = True, persist: bool = True) 
     return Solution(reduction.restore(np.clip(found.x, small.lower, small.upper)), duals)
 
 
-def _piqp(program: Program) -> tuple[Solution | None, bool]:
+def _piqp(program: Program, rough: bool) -> tuple[Solution | None, bool]:
     """The solution, and whether the program looks infeasible."""
     equal = program.row_lower == program.row_upper
     solver = piqp.SparseSolver()
     solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-7
     solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
-    solver.settings.max_iter = 50
     size = len(program.cost)
+    # A stalled small program is quicker in the second solver. A large one is not.
+    solver.settings.max_iter = 50 if size < 5000 else 200
     solver.setup(
         sparse.csc_matrix((2 * program.curvature, np.arange(size), np.arange(size + 1))),
         program.cost,
@@ -68,6 +71,7 @@ def _piqp(program: Program) -> tuple[Solution | None, bool]:
     # Without an interior it can stall just short of its tolerances.
     info = result.info
     near = max(info.primal_res, info.dual_res) < 1e-6 and info.duality_gap_rel < 1e-8
+    near |= rough and info.primal_res < 1e-3 and info.duality_gap_rel < 1e-6
     if status != piqp.PIQP_SOLVED and not near:
         return None, status == piqp.PIQP_PRIMAL_INFEASIBLE
     duals = np.empty(len(equal))
