@@ -86,9 +86,9 @@ class Search:
         )
 
     def _solve(self, cells: Ranges, near: Point) -> CellSolutions:
-        # Half of the time is kept for the steps that follow.
-        halfway = (time.monotonic() + self.effort.deadline) / 2
-        effort = replace(self.effort, deadline=halfway, enough=10 * self.target)
+        # Two thirds of the time are kept for the steps that follow.
+        deadline = (2 * time.monotonic() + self.effort.deadline) / 3
+        effort = replace(self.effort, deadline=deadline, enough=10 * self.target)
         plain = Multipliers(near.mw, near.store_price)
         return solve_cells(self.rule, cells, plain, near, effort, feasible=False)
 

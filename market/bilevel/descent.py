@@ -21,7 +21,7 @@ _PENALTY = 300.0
 _ATTEMPTS = 5
 _NEAR_LIMIT = 0.1  # MW
 _DRAG = {"discount": 1.0, "sold": 0.002}  # on squared moves, in $/MWh and in MW
-_LARGE = 20_000  # columns
+_LARGE = 10_000  # columns
 
 
 def regime(model: DayModel, point: Point, previous: Array | None = None) -> Array:
@@ -133,8 +133,9 @@ def solve_pattern(model: DayModel, binaries: Array, near: Point) -> Point | None
 def descend(model: DayModel, start: Point, deadline: float) -> tuple[Point | None, Point]:
     """A feasible point near `start`, which need not be one, and the last point that was tried."""
     near, binaries = start, regime(model, start)
+    drag = len(model.integer) >= _LARGE
     for attempt in range(_ATTEMPTS):
-        solution = penalised(model, binaries, near, _PENALTY * 4**attempt, drag=True)
+        solution = penalised(model, binaries, near, _PENALTY * 4**attempt, drag=drag or attempt > 0)
         if solution is None:
             break
         near = model.point(solution.x)

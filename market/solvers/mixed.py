@@ -16,6 +16,8 @@ from market.solvers.tangents import Squares
 
 # A larger big-M times the integrality tolerance would say nothing, and can mislead presolve.
 _LARGEST_BIG_M = 1e6
+# With one near its feasibility tolerance, HiGHS has called a feasible program infeasible.
+_SMALLEST_BIG_M = 1e-4
 _STATUS = highspy.HighsModelStatus
 
 
@@ -28,7 +30,7 @@ def solve_mixed(
     start: Array | None = None,
 ) -> Result:
     """`known` is an objective value that needs no finding: x is None if nothing beats it."""
-    reduction = reduce(_without_huge_big_ms(program, integer), integer)
+    reduction = reduce(_with_safe_big_ms(program, integer), integer)
     if reduction is None:
         return Result(np.inf)
     constant = float(program.cost @ reduction.fixed)
@@ -51,11 +53,21 @@ def solve_mixed(
     return Result(result.bound + constant, x, result.finished)
 
 
-def _without_huge_big_ms(program: Program, integer: Mask) -> Program:
-    matrix = program.matrix
-    open_binary = integer & (program.upper > program.lower)
-    huge = np.flatnonzero((np.abs(matrix.data) > _LARGEST_BIG_M) & open_binary[matrix.indices])
-    return program.without_rows(np.searchsorted(matrix.indptr, huge, side="right") - 1)
+def _with_safe_big_ms(program: Program, integer: Mask) -> Program:
+    """Drop each row with a huge one. A row with a tiny one gets its binary's laxer value."""
+    matrix = program.matrix.copy()
+    count = matrix.shape[0]
+    row = np.repeat(np.arange(count), np.diff(matrix.indptr))
+    of_binary = (integer & (program.upper > program.lower))[matrix.indices]
+    huge = of_binary & (np.abs(matrix.data) > _LARGEST_BIG_M)
+    tiny = np.where(of_binary & (np.abs(matrix.data) < _SMALLEST_BIG_M), matrix.data, 0.0)
+    matrix.data -= tiny
+    return replace(
+        program,
+        matrix=matrix,
+        row_lower=program.row_lower - np.bincount(row, np.maximum(tiny, 0.0), count),
+        row_upper=program.row_upper - np.bincount(row, np.minimum(tiny, 0.0), count),
+    ).without_rows(row[huge])
 
 
 def _search(
