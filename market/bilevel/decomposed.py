@@ -46,7 +46,7 @@ class Search:
                 # Then every feasible point is a competitive equilibrium, like this one.
                 return Answer(best, self.levels, self.needed, best.payment(problem))
         else:
-            best = self._first_point()
+            best = self._restore_rule(self._first_point())
         bound = -np.inf
         for _ in range(_ROUNDS):
             multipliers = self._multipliers(best)
@@ -63,6 +63,10 @@ class Search:
     def _late(self) -> bool:
         return time.monotonic() > self.effort.deadline
 
+    def _step_deadline(self) -> float:
+        """Two thirds of the time are kept for the steps that follow."""
+        return (2 * time.monotonic() + self.effort.deadline) / 3
+
     def _multipliers(self, point: Point) -> Multipliers:
         if self.coupled:
             return best_multipliers(self.model, point)
@@ -73,6 +77,9 @@ class Search:
         levels[periods] = self.rule.next_level(levels)[periods]
         if proven:
             self.needed[periods] = levels[periods]
+        self._set_levels(levels)
+
+    def _set_levels(self, levels: Index) -> None:
         self.levels = levels
         self.cells = tighten(self.rule, whole_periods(self.rule, levels))
 
@@ -86,9 +93,7 @@ class Search:
         )
 
     def _solve(self, cells: Ranges, near: Point) -> CellSolutions:
-        # Two thirds of the time are kept for the steps that follow.
-        deadline = (2 * time.monotonic() + self.effort.deadline) / 3
-        effort = replace(self.effort, deadline=deadline, enough=10 * self.target)
+        effort = replace(self.effort, deadline=self._step_deadline(), enough=10 * self.target)
         plain = Multipliers(near.mw, near.store_price)
         return solve_cells(self.rule, cells, plain, near, effort, feasible=False)
 
@@ -113,6 +118,23 @@ class Search:
         while (broken := ~obeys(self.rule, self.least, self.levels) & (self.levels < 2)).any():
             self._relax(broken, proven=False)
         return cheapest_prices(self.rule, self.least, self.levels)
+
+    def _restore_rule(self, best: Point) -> Point:
+        """From a feasible start, a period relaxed on suspicion may obey the rule after all."""
+        deadline = self._step_deadline()
+        for t in np.flatnonzero(self.levels > self.needed):
+            if time.monotonic() > deadline:
+                break
+            kept, period = (self.levels, self.cells), np.arange(len(self.levels)) == t
+            self._set_levels(np.where(period, self.needed, self.levels))
+            solved = self._pinned(period, best)
+            if solved.found[0] and (
+                found := descent.descend(self.model, solved.point, deadline)[0]
+            ):
+                best = found
+            else:
+                self.levels, self.cells = kept
+        return best
 
     def _propose(self, start: Point, open_: Mask, strained: Mask) -> tuple[Point, Mask]:
         """A regime for each open period. *Strained* ones have it only if the stores move."""
