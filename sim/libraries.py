@@ -6,7 +6,17 @@ from importlib.metadata import PackageNotFoundError, version
 # The matrices are small, so more BLAS threads only fight with the other workers.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
-_RECORDED = ("gridgame", "mesa", "pyomo", "highspy", "clarabel", "numpy", "scipy", "pandas")
+_RECORDED = (
+    "gridgame",
+    "mesa",
+    "pyomo",
+    "highspy",
+    "piqp",
+    "clarabel",
+    "numpy",
+    "scipy",
+    "pandas",
+)
 
 
 def version_of(package: str) -> str:

@@ -3,6 +3,7 @@
 A task carries everything it needs and returns everything it made, so workers need no files.
 """
 
+import multiprocessing
 import os
 import pickle
 import queue
@@ -256,3 +257,7 @@ def _follow_parent(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":  # elsewhere an orphan's parent id does not change
         threading.Thread(target=watch, daemon=True).start()
+        # Pyomo makes a lock on import. Under "spawn", which Mesa sets, that lock has a name, and
+        # a worker that is killed leaves a warning of leaked semaphores.
+        multiprocessing.set_start_method("fork", force=True)
+        import_module("pyomo.environ")

@@ -67,7 +67,7 @@ def joint_milp(forecasts):
 
 
 def test_separate_scenarios_equal_the_joint_milp(tmp_path):
-    loads = {"low": (0.2, [60, 100]), "middle": (0.5, [90, 150]), "high": (0.3, [150, 160])}
+    loads = {"low": (0.2, [60, 100]), "middle": (0.5, [70, 150]), "high": (0.3, [150, 160])}
     stamps = ["2025-01-01 00:00", "2025-01-01 01:00"]
     case = write_case(
         tmp_path / "case",
