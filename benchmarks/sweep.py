@@ -49,7 +49,7 @@ def row(what: str, figures: str, ratio: float, target: str, met: bool) -> None:
 
 
 def workers(scenario: str, quick: bool) -> None:
-    days = 1 if quick else 28
+    days = 1 if quick else 56
     sweep = ["sweep", scenario, "--days", days]
     sweep += ["--vary", "market.threshold=1,0.9", "policy.storage_scale=1,0.5,1.5,2"]
     one, two = (measure(*sweep, "--workers", count) for count in (1, 2))

@@ -80,7 +80,13 @@ def number_ticks(axis: Axis, whole: bool = False, most: int = 6) -> None:
     axis.set_major_locator(
         MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=2 - whole)
     )
-    axis.set_major_formatter(lambda value, _: f"{round(value, 9):z,.10g}".replace("-", "−"))
+    axis.set_major_formatter(lambda value, _: _tick(value))
+
+
+def _tick(value: float) -> str:
+    """Millions are shortened, since they would run into each other."""
+    text = f"{value / 1e6:,.10g} M" if abs(value) >= 1e6 else f"{round(value, 9):z,.10g}"
+    return text.replace("-", "−")
 
 
 def thinned(items: Sequence[Any], most: int) -> list[Any]:

@@ -95,7 +95,8 @@ def _verdict(comparison: Comparison) -> Iterator[str]:
             "+" * int(end > 0) + about.dollars(end) for end in (changes.min(), changes.max())
         )
         if len(ends) > 1 or metric != "consumer_cost" or firm.empty:
-            yield f"{measure_of(metric).label} changes by {' to '.join(ends)}."
+            span = "between " * (len(ends) > 1) + " and ".join(ends)
+            yield f"{measure_of(metric).label} changes by {span}."
 
 
 def _sentence(row: pd.Series, against: str) -> str:
@@ -243,7 +244,7 @@ def _look(flags: set[str]) -> tuple[str, str]:
         return "Not shown to be a real difference", GREY
     if flags & {"relaxed", "shed"}:
         return "Rests on relaxed periods or shed load", ORANGE
-    return "", BLUE
+    return "Not flagged", BLUE
 
 
 def _policy_table(comparison: Comparison) -> Table | None:

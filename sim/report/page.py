@@ -103,4 +103,6 @@ def render(page: Page) -> str:
         lstrip_blocks=True,
     )
     sections = [section for section in page.sections if any(section.blocks)]
-    return environment.get_template("report.html.j2").render(page=page, sections=sections)
+    html = environment.get_template("report.html.j2").render(page=page, sections=sections)
+    # A browser would break the line between a minus sign and its amount.
+    return html.replace("−$", "−\N{WORD JOINER}$")
