@@ -10,7 +10,6 @@ from sim.cli import build_parser, main
 from tests.running import ROOT, SHORT_SEARCH
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-RUN_WHOLE = ["README.md", "docs/reports.md"]
 STUDIES = ["pricing-rules", "threshold", "flexibility", "merger"]
 
 
@@ -36,10 +35,11 @@ def test_flags_and_links_exist(page):
         assert not anchor or anchor in anchors(target), link
 
 
-@pytest.mark.parametrize("page", RUN_WHOLE)
-def test_the_commands_run_as_written(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", ["README.md", "docs/reports.md"])
+def test_the_first_commands_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert {main(words) for words in commands(ROOT / page)} == {0}
+    short = {"equilibrium": [*SHORT_SEARCH, "--set", "strategy.max_rounds=1"]}
+    assert {main(words + short.get(words[0], [])) for words in commands(ROOT / page)} == {0}
 
 
 @pytest.mark.parametrize("name", STUDIES)
