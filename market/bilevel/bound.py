@@ -94,7 +94,9 @@ def solve_cells(
             replace(effort, deadline=deadline),
             known[t],
         )
-        bounds[i] = result.bound
+        # A bound above a feasible value is a numerical failure, which other periods could mask.
+        refuted = result.bound > known[t] + 0.01 + 1e-6 * abs(known[t])
+        bounds[i] = -np.inf if refuted else result.bound
         if result.x is not None:
             solutions[i] = result.x
     found = ~np.isnan(solutions[:, 0])

@@ -49,8 +49,7 @@ class Search:
             best = self._restore_rule(self._first_point())
         bound = -np.inf
         for _ in range(_ROUNDS):
-            multipliers = self._multipliers(best)
-            solved = solve_cells(rule, self.cells, multipliers, best, self.effort, feasible=True)
+            multipliers, solved = self._bound_periods(best)
             bound = max(bound, solved.bounds.sum() + multipliers.constant(problem))
             better = self._improve(best, solved, multipliers, bound)
             if better is None:
@@ -67,10 +66,14 @@ class Search:
         """Two thirds of the time are kept for the steps that follow."""
         return (2 * time.monotonic() + self.effort.deadline) / 3
 
-    def _multipliers(self, point: Point) -> Multipliers:
-        if self.coupled:
-            return best_multipliers(self.model, point)
-        return Multipliers(point.mw, point.store_price)
+    def _bound_periods(self, best: Point) -> tuple[Multipliers, CellSolutions]:
+        """A plan that the feeder cannot carry may leave a period unbounded, unlike best's."""
+        own = Multipliers(best.mw, best.store_price)
+        for chosen in [best_multipliers(self.model, best), own] if self.coupled else [own]:
+            solved = solve_cells(self.rule, self.cells, chosen, best, self.effort, feasible=True)
+            if (solved.bounds > -np.inf).all():
+                break
+        return chosen, solved
 
     def _relax(self, periods: Mask | Index, *, proven: bool) -> None:
         levels = self.levels.copy()
