@@ -7,9 +7,10 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from agents.strategies.game import demand_by_bus
+from agents.strategies.game import demand_by_bus, weighted_mean
+from market.islands import island_labels
 from market.outcome import Outcome, Status
-from market.records import MarketDay
+from market.records import Array, MarketDay
 from market.settlement import production_cost
 from sim.period_tables import curtailment, emissions
 
@@ -52,9 +53,9 @@ def physical_metrics(day: MarketDay, outcome: Outcome) -> dict[str, float]:
     figures = {
         "production_cost": production_cost(day, outcome),
         "load_mwh": demand.sum() * hours,
-        "mean_price": np.average(outcome.price, weights=demand if demand.any() else None),
-        "max_price": outcome.price.max(),
-        "price_spread": np.ptp(outcome.price, axis=1).mean(),
+        "mean_price": weighted_mean(outcome.price, demand),
+        "max_price": np.fmax.reduce(outcome.price, axis=None),
+        "price_spread": _spreads(day, outcome.price, demand).mean(),
         "congested_hours": congested.sum() * hours,
         "curtailed_mwh": sum(curtailment(units, mw).sum() for units, mw in fleets) * hours,
         "emissions_t": sum(emissions(units, mw, hours).sum() for units, mw in fleets),
@@ -64,6 +65,13 @@ def physical_metrics(day: MarketDay, outcome: Outcome) -> dict[str, float]:
         "periods": periods,
     }
     return {name: float(value) for name, value in figures.items()}
+
+
+def _spreads(day: MarketDay, price: Array, demand: Array) -> Array:
+    """By period. An island without demand is left out: any price up to its offers clears it."""
+    labels = island_labels(day)
+    served = ((demand > 0) @ (labels[:, None] == np.unique(labels)))[:, labels]
+    return np.ma.masked_array(price, ~served).ptp(axis=1).filled(0.0)
 
 
 def summarise(days: pd.DataFrame, weights: Iterable[float] | None = None) -> dict[str, float]:

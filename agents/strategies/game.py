@@ -63,7 +63,9 @@ class Game:
         gaps = [part.open_gap for part in parts if part.open_gap is not None]
         metrics = self.expect([part.metrics for part in parts])
         load = np.array([demand_by_bus(day).sum() for day in self.days]) * self.weights
-        metrics["mean_price"] = _mean(np.array([p.metrics["mean_price"] for p in parts]), load)
+        metrics["mean_price"] = weighted_mean(
+            np.array([p.metrics["mean_price"] for p in parts]), load
+        )
         return Payoff(
             profits=self.expect([part.profits for part in parts]),
             regrets=self.expect([part.regrets for part in parts]),
@@ -92,12 +94,12 @@ class Game:
                 "operator_payment": clearing.payment,
                 "production_cost": production_cost(day, outcome),
                 "consumer_cost": -profits[LOADS],
-                "mean_price": _mean(outcome.price, demand),
-                "max_price": float(outcome.price.max()),
+                "mean_price": weighted_mean(outcome.price, demand),
+                "max_price": float(np.fmax.reduce(outcome.price, axis=None)),
                 "shed_mwh": float(shed) * day.hours,
                 "relaxed_periods": sum(map(bool, outcome.relaxed)),
             },
-            prices=[_mean(*period) for period in zip(outcome.price, demand, strict=True)],
+            prices=[weighted_mean(*period) for period in zip(outcome.price, demand, strict=True)],
             open_gap=None if bound is None else max(clearing.payment - bound, 0.0),
         )
 
@@ -110,5 +112,9 @@ def demand_by_bus(day: MarketDay) -> Array:
     return np.column_stack(list(load.values()))
 
 
-def _mean(values: Array, weights: Array) -> float:
-    return float(np.average(values, weights=weights if weights.any() else None))
+def weighted_mean(values: Array, weights: Array) -> float:
+    """Leaves out blanks, such as the price of a bus that is cut off from everything."""
+    known = ~np.isnan(values)
+    if not known.any():
+        return np.nan
+    return float(np.average(values[known], weights=weights[known] if weights.any() else None))

@@ -193,3 +193,16 @@ def test_every_column_is_documented():
     )
     names = {*COLUMNS, *(column for columns in COLUMNS.values() for column in columns)}
     assert {name for name in names if f"`{name}`" not in manual} == set()
+
+
+@pytest.mark.parametrize("rule", ["hybrid", "lmp"])
+def test_idle_islands_do_not_spoil_the_price_figures(tmp_path, rule):
+    units = UNITS + "A,A,1,0,20,0,100,\nB,B,2,0,70,0,100,\nC,C,idle,0,5,0,100,\n"
+    buses = "bus,load_mw\n1,30\n2,10\nidle,0\ndead,0\n"
+    case = write_case(tmp_path / "case", buses=buses, generators=units)
+    day = table(run(case, tmp_path / "out", "--set", f"market.pricing={rule}"), "days").iloc[0]
+    assert day[["mean_price", "max_price", "price_spread"]].tolist() == approx([32.5, 70, 50])
+    assert table(tmp_path / "out", "prices")["price"][2] == -500
+    search = ["--agent", "C", *SHORT_SEARCH, "--out", tmp_path / "deviate"]
+    assert gridgame("deviate", case, *search) == 0
+    assert "32.5" in (tmp_path / "deviate" / "deviate.json").read_text()
