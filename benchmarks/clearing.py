@@ -36,11 +36,6 @@ def gap_row(what: str, gap: float, most: float) -> None:
     row(what, f"{gap:.4%}", gap, most, f"{100 * most:g}%")
 
 
-def day_of(source: str, day: date) -> MarketDay:
-    once = {"simulation.start": day, "simulation.days": 1}
-    return load_scenario(source, once).forecast(day)[0].day
-
-
 def timed(day: MarketDay, rules: Rules) -> tuple[float, float | None]:
     started = perf_counter()
     gap = clear(day, rules, SolverOptions()).gap
@@ -87,8 +82,8 @@ def main() -> None:
     scenario = load_scenario(args.scenario)
     stamps = scenario.table("profiles")["time"].astype(str).str[:10].unique()
     dates = [date.fromisoformat(stamp) for stamp in stamps]
-    sample = [day_of(args.scenario, day) for day in dates[:: args.every]]
-    congested = day_of(args.scenario, args.congested or scenario.dates[0])
+    sample = [scenario.forecast(day)[0].day for day in dates[:: args.every]]
+    congested = scenario.forecast(args.congested or scenario.dates[0])[0].day
     with threadpool_limits(1):
         peer_seconds = peer.median_seconds(sample)
         print("| Measure | Found, and times PyPSA's | Target |\n|---|---|---|")

@@ -180,10 +180,10 @@ def main() -> None:
     parser.add_argument("scenario")
     parser.add_argument("dates", nargs="+", type=date.fromisoformat)
     arguments = parser.parse_args()
+    scenario = load_scenario(arguments.scenario)
     print("| Day | Least cost | Seconds |\n|---|---|---|")
     for day in arguments.dates:
-        once = {"simulation.start": day, "simulation.days": 1}
-        result = solve(load_scenario(arguments.scenario, once).forecast(day)[0].day)
+        result = solve(scenario.forecast(day)[0].day)
         print(f"| {day} | {result.cost:.2f} | {result.seconds:.2f} |")
 
 

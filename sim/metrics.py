@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from agents.strategies.game import demand_by_bus, weighted_mean
+from agents.strategies.game import demand_by_bus, outcome_metrics
 from market.islands import island_labels
 from market.outcome import Outcome, Status
 from market.records import Array, MarketDay
@@ -49,18 +49,14 @@ def physical_metrics(day: MarketDay, outcome: Outcome) -> dict[str, float]:
     fleets += [(d.units, f.dispatch) for d, f in zip(day.dsos, outcome.feeders, strict=True)]
     limits = np.array([line.limit_mw for line in day.lines])
     congested = (np.abs(outcome.flow) >= _AT_LIMIT * limits).any(axis=1)
-    shed = outcome.shed.sum() + sum(feeder.shed.sum() for feeder in outcome.feeders)
     figures = {
         "production_cost": production_cost(day, outcome),
         "load_mwh": demand.sum() * hours,
-        "mean_price": weighted_mean(outcome.price, demand),
-        "max_price": np.fmax.reduce(outcome.price, axis=None),
+        **outcome_metrics(outcome, demand, hours),
         "price_spread": _spreads(day, outcome.price, demand).mean(),
         "congested_hours": congested.sum() * hours,
         "curtailed_mwh": sum(curtailment(units, mw).sum() for units, mw in fleets) * hours,
         "emissions_t": sum(emissions(units, mw, hours).sum() for units, mw in fleets),
-        "shed_mwh": shed * hours,
-        "relaxed_periods": sum(map(bool, outcome.relaxed)),
         "hours": periods * hours,
         "periods": periods,
     }

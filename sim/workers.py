@@ -118,7 +118,7 @@ class LocalPool(Pool):
                 raise WorkerError("the pool is closed")
             if slot not in self._executors:
                 self._executors[slot] = ProcessPoolExecutor(
-                    1, env=ONE_THREAD, initializer=_follow_parent, initargs=(os.getpid(),)
+                    1, env=ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(),)
                 )
             return self._executors[slot].submit(_perform, task)
 
@@ -246,6 +246,15 @@ def _limit_threads() -> None:
     threadpool_limits(1)
 
 
+def _start_worker(parent: int) -> None:
+    _follow_parent(parent)
+    if os.name == "posix":
+        # Pyomo makes a lock on import. Under "spawn", which Mesa sets, that lock has a name, and
+        # a worker that is killed leaves a warning of leaked semaphores.
+        multiprocessing.set_start_method("fork", force=True)
+        import_module("pyomo.environ")
+
+
 def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive a parent that was killed."""
 
@@ -257,7 +266,3 @@ def _follow_parent(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":  # elsewhere an orphan's parent id does not change
         threading.Thread(target=watch, daemon=True).start()
-        # Pyomo makes a lock on import. Under "spawn", which Mesa sets, that lock has a name, and
-        # a worker that is killed leaves a warning of leaked semaphores.
-        multiprocessing.set_start_method("fork", force=True)
-        import_module("pyomo.environ")

@@ -7,7 +7,7 @@ import numpy as np
 
 from market.clearing import clear
 from market.offers import Offer, with_offers
-from market.outcome import Clearing
+from market.outcome import Clearing, Outcome
 from market.records import Array, MarketDay, Rules, SolverOptions
 from market.settlement import LOADS, production_cost, settle
 
@@ -63,9 +63,7 @@ class Game:
         gaps = [part.open_gap for part in parts if part.open_gap is not None]
         metrics = self.expect([part.metrics for part in parts])
         load = np.array([demand_by_bus(day).sum() for day in self.days]) * self.weights
-        metrics["mean_price"] = weighted_mean(
-            np.array([p.metrics["mean_price"] for p in parts]), load
-        )
+        metrics["mean_price"] = _mean(np.array([p.metrics["mean_price"] for p in parts]), load)
         return Payoff(
             profits=self.expect([part.profits for part in parts]),
             regrets=self.expect([part.regrets for part in parts]),
@@ -85,7 +83,6 @@ class Game:
         accounts = settle(day, with_offers(day, offers), self.rules, outcome)
         profits = {account.agent: account.profit for account in accounts}
         demand = demand_by_bus(day)
-        shed = outcome.shed.sum() + sum(feeder.shed.sum() for feeder in outcome.feeders)
         bound = clearing.lower_bound
         return Payoff(
             profits={agent: profits[agent] for agent in self.agents},
@@ -94,12 +91,9 @@ class Game:
                 "operator_payment": clearing.payment,
                 "production_cost": production_cost(day, outcome),
                 "consumer_cost": -profits[LOADS],
-                "mean_price": weighted_mean(outcome.price, demand),
-                "max_price": float(np.fmax.reduce(outcome.price, axis=None)),
-                "shed_mwh": float(shed) * day.hours,
-                "relaxed_periods": sum(map(bool, outcome.relaxed)),
+                **outcome_metrics(outcome, demand, day.hours),
             },
-            prices=[weighted_mean(*period) for period in zip(outcome.price, demand, strict=True)],
+            prices=[_mean(*period) for period in zip(outcome.price, demand, strict=True)],
             open_gap=None if bound is None else max(clearing.payment - bound, 0.0),
         )
 
@@ -112,7 +106,18 @@ def demand_by_bus(day: MarketDay) -> Array:
     return np.column_stack(list(load.values()))
 
 
-def weighted_mean(values: Array, weights: Array) -> float:
+def outcome_metrics(outcome: Outcome, demand: Array, hours: float) -> dict[str, float]:
+    """The figures that a run and a search both report, so that they cannot disagree."""
+    shed = outcome.shed.sum() + sum(feeder.shed.sum() for feeder in outcome.feeders)
+    return {
+        "mean_price": _mean(outcome.price, demand),
+        "max_price": float(np.fmax.reduce(outcome.price, axis=None)),
+        "shed_mwh": float(shed) * hours,
+        "relaxed_periods": sum(map(bool, outcome.relaxed)),
+    }
+
+
+def _mean(values: Array, weights: Array) -> float:
     """Leaves out blanks, such as the price of a bus that is cut off from everything."""
     known = ~np.isnan(values)
     if not known.any():

@@ -102,16 +102,16 @@ def penalised(
     `drag` keeps both close to there, so that they cannot swing to and fro."""
     problem = model.rule.problem
     cost = model.program.cost.copy()
-    share = 1 - 1 / weight
+    share, sold = 1 - 1 / weight, near.sold(problem)
     cost[model.columns("mcp")[:, 0]] -= share * problem.demand
-    cost[model.columns("discount")] += share * near.sold(problem)
+    cost[model.columns("discount")] += share * sold
     cost[model.columns("sold")] += share * near.discount
     # A feeder limit is priced only once it comes near. The rest would only slow the solver.
     slack = problem.feeder_slack(near.mw)[:, model.periods.chosen.feeder_rows]
     binaries = binaries.copy()
     binaries[model.columns("binds")[slack > _NEAR_LIMIT]] = 0.0
     program = model.convex(cost, binaries)
-    for name, centre in (("discount", near.discount), ("sold", near.sold(problem))):
+    for name, centre in (("discount", near.discount), ("sold", sold)):
         pull = drag * _DRAG[name] * model.cells.discountable
         program.curvature[model.columns(name)] += pull
         program.cost[model.columns(name)] -= 2 * pull * centre

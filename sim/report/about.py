@@ -53,7 +53,9 @@ def card(metric: str, value: float, detail: str = "") -> Card:
 
 
 def dollars(value: float) -> str:
-    return f"{'−' if value <= -0.005 else ''}${number(abs(value), 0 if abs(value) >= 1000 else 2)}"
+    # Without the joiner, a browser breaks the line between the sign and its amount.
+    sign = "−\N{WORD JOINER}" if value <= -0.005 else ""
+    return f"{sign}${number(abs(value), 0 if abs(value) >= 1000 else 2)}"
 
 
 def why_unfinished(results: StoredResults) -> list[str]:

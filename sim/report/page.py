@@ -103,6 +103,4 @@ def render(page: Page) -> str:
         lstrip_blocks=True,
     )
     sections = [section for section in page.sections if any(section.blocks)]
-    html = environment.get_template("report.html.j2").render(page=page, sections=sections)
-    # A browser would break the line between a minus sign and its amount.
-    return html.replace("−$", "−\N{WORD JOINER}$")
+    return environment.get_template("report.html.j2").render(page=page, sections=sections)

@@ -1,7 +1,5 @@
 """The companion's three examples, and the reference days of the 14/34-bus system."""
 
-from datetime import date
-
 import numpy as np
 import pytest
 
@@ -54,9 +52,7 @@ def test_redispatch_pays_the_free_price_and_then_the_offers():
 
 
 def reference_day(shared_cases, day):
-    day = date.fromisoformat(day)
-    once = {"simulation.start": day, "simulation.days": 1}
-    return load_scenario(shared_cases / "ieee14-34", once).forecast(day)[0].day
+    return load_scenario(shared_cases / "ieee14-34").forecast(day)[0].day
 
 
 @pytest.mark.parametrize(
