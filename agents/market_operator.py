@@ -9,7 +9,7 @@ import mesa
 from market.clearing import clear
 from market.outcome import Clearing
 from market.records import Dso, MarketDay, Rules, SolverOptions, Unit
-from market.settlement import settle
+from market.settlement.accounts import settle
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from agents.strategies import Situation, Strategy
 from market.offers import Offer
 from market.outcome import VerificationError
 from market.records import Array, Dso, MarketDay, Unit
-from market.regret import agent_regret, regret_tolerance
+from market.verification.regret import agent_regret, regret_tolerance
 
 
 class OfferError(ValueError):

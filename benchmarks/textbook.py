@@ -11,7 +11,7 @@ from market.bilevel import parameters
 from market.bilevel.models import DayModel
 from market.bilevel.ranges import whole_periods
 from market.bilevel.rule import Rule
-from market.least_cost import least_cost
+from market.least_cost.solve import least_cost
 from market.records import MarketDay, Rules
 from market.solvers.effort import Effort
 from market.solvers.mixed import solve_mixed

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from market import islands
 from market.bilevel.solve import solve_bilevel
-from market.least_cost import least_cost
+from market.least_cost.readout import nodal_outcome, read_outcome
+from market.least_cost.solve import least_cost
 from market.outcome import Clearing, Outcome, Status
-from market.payments import operator_payment
-from market.readout import nodal_outcome, read_outcome
+from market.problem import islands
 from market.records import MarketDay, Rules, SolverOptions
+from market.settlement.payments import operator_payment
 from market.verification import verify
 
 OPTIMAL_GAP = 1e-6

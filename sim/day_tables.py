@@ -9,7 +9,7 @@ import pandas as pd
 
 from agents.market_operator import Session
 from market.records import MarketDay
-from market.settlement import CONGESTION_RENT, LOADS
+from market.settlement.accounts import CONGESTION_RENT, LOADS
 from sim.columns import Row, Tables, row_of
 from sim.metrics import physical_metrics, summarise, worst_status
 from sim.period_tables import period_tables

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from agents.strategies.game import demand_by_bus, outcome_metrics
-from market.islands import island_labels
 from market.outcome import Outcome, Status
+from market.problem.islands import island_labels
 from market.records import Array, MarketDay
-from market.settlement import production_cost
+from market.settlement.accounts import production_cost
 from sim.period_tables import curtailment, emissions
 
 _AT_LIMIT = 1 - 1e-6

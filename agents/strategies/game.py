@@ -9,7 +9,7 @@ from market.clearing import clear
 from market.offers import Offer, with_offers
 from market.outcome import Clearing, Outcome
 from market.records import Array, MarketDay, Rules, SolverOptions
-from market.settlement import LOADS, production_cost, settle
+from market.settlement.accounts import LOADS, production_cost, settle
 
 # Up to these sizes a clearing takes milliseconds, so searches can afford to be exact.
 SMALL_NETWORK = 48  # periods times (1 + lines + feeder nodes)

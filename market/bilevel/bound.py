@@ -9,8 +9,8 @@ from market.bilevel import descent, parameters
 from market.bilevel.models import CellModels, DayModel
 from market.bilevel.ranges import Ranges
 from market.bilevel.rule import NEAR, Rule
-from market.point import Point
-from market.problem import Problem
+from market.problem.arrays import Problem
+from market.problem.point import Point
 from market.records import Array
 from market.solvers.effort import Effort
 from market.solvers.mixed import solve_mixed

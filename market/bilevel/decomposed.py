@@ -12,9 +12,9 @@ from market.bilevel.models import DayModel
 from market.bilevel.posting import Answer, cheapest_prices, obeys
 from market.bilevel.ranges import Ranges, tighten, whole_periods
 from market.bilevel.rule import Rule
-from market.network import Index, Mask
 from market.outcome import Relaxation
-from market.point import Point
+from market.problem.network import Index, Mask
+from market.problem.point import Point
 from market.solvers.effort import Effort
 
 _ROUNDS = 6

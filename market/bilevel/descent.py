@@ -11,7 +11,7 @@ import numpy as np
 from market.bilevel import parameters
 from market.bilevel.models import DayModel
 from market.bilevel.rule import NEAR
-from market.point import Point
+from market.problem.point import Point
 from market.records import Array
 from market.solvers.convex import Solution, solve_convex
 from market.solvers.effort import Effort

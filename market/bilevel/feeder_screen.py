@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from market.bilevel.response import crossing, least_mw, most_mw
-from market.dispatch import by_period
-from market.network import Index, Mask
-from market.problem import Problem
+from market.least_cost.dispatch import by_period
+from market.problem.arrays import Problem
+from market.problem.network import Index, Mask
+from market.problem.resources import Resources
 from market.records import Array
-from market.resources import Resources
 from market.solvers.convex import solve_convex
 from market.solvers.program import Program
 

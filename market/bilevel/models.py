@@ -10,9 +10,9 @@ from market.bilevel import parameters
 from market.bilevel.formulation import PeriodShape, StoreShape, period_model, store_model
 from market.bilevel.ranges import Ranges
 from market.bilevel.rule import Rule
-from market.dispatch import by_period
-from market.network import Index
-from market.point import Point
+from market.least_cost.dispatch import by_period
+from market.problem.network import Index
+from market.problem.point import Point
 from market.records import Array
 from market.solvers.program import Program
 from market.solvers.tangents import Squares

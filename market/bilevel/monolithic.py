@@ -11,9 +11,9 @@ from market.bilevel.models import DayModel
 from market.bilevel.posting import Answer
 from market.bilevel.ranges import Ranges, tighten, whole_periods
 from market.bilevel.rule import Rule
-from market.network import Index
 from market.outcome import Relaxation
-from market.point import Point
+from market.problem.network import Index
+from market.problem.point import Point
 from market.records import Array
 from market.solvers.effort import Effort, Result
 from market.solvers.mixed import solve_mixed

@@ -11,8 +11,8 @@ from market.bilevel.feeder_screen import most_use
 from market.bilevel.formulation import PeriodShape, StoreShape, Terms
 from market.bilevel.ranges import Ranges, value_spread
 from market.bilevel.rule import NEAR, Rule
-from market.network import Index, Mask
 from market.outcome import Relaxation
+from market.problem.network import Index, Mask
 from market.records import Array
 
 Data = dict[str, Any]

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from market.bilevel.rule import NEAR, Rule
-from market.dispatch import Limits
-from market.network import Index, Mask
-from market.point import Point
-from market.prices import hybrid_prices
-from market.ties import share_ties
+from market.least_cost.dispatch import Limits
+from market.least_cost.prices import hybrid_prices
+from market.least_cost.ties import share_ties
+from market.problem.network import Index, Mask
+from market.problem.point import Point
 
 
 @dataclass(frozen=True, eq=False)

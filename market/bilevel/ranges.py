@@ -8,7 +8,7 @@ import numpy as np
 from market.bilevel.feeder_screen import node_price_spread, screen_feeders
 from market.bilevel.response import crossing, least_mw, most_mw
 from market.bilevel.rule import NEAR, Rule
-from market.network import Index, Mask
+from market.problem.network import Index, Mask
 from market.records import Array
 
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from market.network import Mask
+from market.problem.network import Mask
+from market.problem.resources import Resources
 from market.records import Array
-from market.resources import Resources
 
 _STEPS = np.linspace(0.0, 1.0, 9)[:, None]
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from market.least_cost import LeastCost
-from market.network import Index, Mask
+from market.least_cost.solve import LeastCost
 from market.outcome import Relaxation
-from market.point import Point
+from market.problem.network import Index, Mask
+from market.problem.point import Point
+from market.problem.resources import GRID
 from market.records import Array
-from market.resources import GRID
 
 NEAR = 1e-6  # MW or $/MWh
 

@@ -9,10 +9,10 @@ from market.bilevel.decomposed import Search
 from market.bilevel.monolithic import solve_monolithic
 from market.bilevel.posting import Answer, as_discounts, break_ties
 from market.bilevel.rule import Rule
-from market.least_cost import LeastCost
+from market.least_cost.readout import nodal_outcome, read_outcome
+from market.least_cost.solve import LeastCost
 from market.outcome import ClearingError, Outcome, Relaxation
-from market.point import Point
-from market.readout import nodal_outcome, read_outcome
+from market.problem.point import Point
 from market.records import SolverOptions
 from market.solvers.effort import Effort
 

@@ -2,9 +2,9 @@
 
 from market.outcome import Outcome, VerificationError
 from market.records import MarketDay, Rules
-from market.regret import agent_regret, regret_tolerance
 from market.verification.physics import check_physics
 from market.verification.pricing import check_hybrid_prices, check_nodal_prices, check_one_price
+from market.verification.regret import agent_regret, regret_tolerance
 from market.verification.require import require_near
 
 

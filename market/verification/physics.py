@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from market.islands import island_labels
 from market.outcome import FeederSchedule, Outcome
-from market.payments import bus_columns
+from market.problem.islands import island_labels
 from market.records import BASE_MVA, Array, Dso, MarketDay, Unit
+from market.settlement.payments import bus_columns
 from market.verification.require import VOLTAGE_TOLERANCE, require, require_within, table
 
 

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from market.islands import island_labels
-from market.network import Mask
 from market.outcome import Outcome, Relaxation
-from market.payments import bus_columns
+from market.problem.islands import island_labels
+from market.problem.network import Mask
 from market.records import Array, MarketDay, Rules
+from market.settlement.payments import bus_columns
 from market.verification.physics import grid_incidence
 from market.verification.require import TOLERANCE, require, require_near, require_within, table
 

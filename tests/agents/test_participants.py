@@ -6,7 +6,7 @@ from pytest import approx
 from agents import market_operator
 from market.offers import with_offers
 from market.outcome import VerificationError
-from market.settlement import settle
+from market.settlement.accounts import settle
 from sim import load_scenario
 from sim.model import MarketModel
 

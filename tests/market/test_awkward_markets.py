@@ -8,7 +8,7 @@ import pytest
 from market.bilevel.decomposed import Search
 from market.clearing import clear
 from market.records import Rules, SolverOptions
-from market.settlement import settle
+from market.settlement.accounts import settle
 from tests.market.markets import awkward_market, three_bus
 
 RULES = [

@@ -6,7 +6,6 @@ import pytest
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from market import islands
 from market.bilevel import parameters
 from market.bilevel.formulation import period_model
 from market.bilevel.models import DayModel
@@ -14,7 +13,8 @@ from market.bilevel.monolithic import with_slater_bounds
 from market.bilevel.ranges import tighten, whole_periods
 from market.bilevel.rule import Rule
 from market.clearing import clear
-from market.least_cost import least_cost
+from market.least_cost.solve import least_cost
+from market.problem import islands
 from market.records import Rules, SolverOptions
 from scenarios import load_scenario
 from sim import simulate

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from market.clearing import clear
-from market.settlement import production_cost
+from market.settlement.accounts import production_cost
 from scenarios.importers import import_case
 
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from market.curves import blocks, offered_cost
 from market.outcome import FeederSchedule, Outcome, VerificationError
-from market.payments import bus_columns, offered_costs
+from market.problem.curves import blocks, offered_cost
 from market.records import Array, Dso, MarketDay, Rules, Unit
+from market.settlement.payments import bus_columns, offered_costs
 from market.solvers.convex import solve_convex
 from market.solvers.program import Program
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from market.curves import offered_cost
 from market.outcome import Outcome
+from market.problem.curves import offered_cost
 from market.records import Array, Dso, MarketDay, Rules, Unit
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from market.least_cost import LeastCost, node_prices
+from market.least_cost.solve import LeastCost, node_prices
 from market.outcome import FeederSchedule, Outcome, Relaxation
-from market.point import Point
-from market.problem import Problem
+from market.problem.arrays import Problem
+from market.problem.point import Point
+from market.problem.resources import GRID, Kind
 from market.records import Array
-from market.resources import GRID, Kind
 
 
 def read_outcome(least: LeastCost, point: Point, price: Array, mcp: Array) -> Outcome:

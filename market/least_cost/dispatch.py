@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from market.network import Mask
-from market.problem import Problem
+from market.problem.arrays import Problem
+from market.problem.network import Mask
 from market.records import Array
 from market.solvers.convex import solve_convex
 from market.solvers.program import Program

@@ -6,8 +6,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from market.curves import blocks
-from market.network import Index, Mask
+from market.problem.curves import blocks
+from market.problem.network import Index, Mask
 from market.records import Array, Bus, Dso, FeederNode, MarketDay, Rules, Storage, Unit
 
 GRID = -1  # in place of a DSO's number

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from market.outcome import Outcome
-from market.payments import dso_revenue, unit_revenue
 from market.records import MarketDay, Rules
+from market.settlement.payments import dso_revenue, unit_revenue
 
 LOADS = "(loads)"
 CONGESTION_RENT = "(congestion rent)"

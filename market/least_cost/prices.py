@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from market.dispatch import by_period
-from market.network import Mask
-from market.point import Point
-from market.problem import Problem
+from market.least_cost.dispatch import by_period
+from market.problem.arrays import Problem
+from market.problem.network import Mask
+from market.problem.point import Point
 from market.records import Array
 from market.solvers.linear import solve_linear
 from market.solvers.program import Program

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from market.dispatch import Limits, dispatch
+from market.least_cost.dispatch import Limits, dispatch
+from market.least_cost.prices import nodal_prices
+from market.least_cost.ties import INDIFFERENT, share_ties
 from market.outcome import ClearingError
-from market.point import Point
-from market.prices import nodal_prices
-from market.problem import Problem, build_problem
+from market.problem.arrays import Problem, build_problem
+from market.problem.point import Point
+from market.problem.resources import GRID, Kind
 from market.records import Array, MarketDay, Rules
-from market.resources import GRID, Kind
 from market.solvers.linear import solve_linear
-from market.ties import INDIFFERENT, share_ties
 
 
 @dataclass(frozen=True, eq=False)

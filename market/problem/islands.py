@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from market.network import Index
 from market.outcome import FeederSchedule, Outcome, Relaxation
+from market.problem.network import Index
 from market.records import Array, Dso, FeederLine, MarketDay
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, fields, replace
 
-from market.network import Index
-from market.problem import Problem
+from market.problem.arrays import Problem
+from market.problem.network import Index
 from market.records import Array
 
 

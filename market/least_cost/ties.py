@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from market.dispatch import Limits, dispatch
-from market.point import Point
-from market.problem import Problem
+from market.least_cost.dispatch import Limits, dispatch
+from market.problem.arrays import Problem
+from market.problem.point import Point
+from market.problem.resources import Kind
 from market.records import Array
-from market.resources import Kind
 from market.solvers.convex import solve_convex
 from market.solvers.program import Program
 

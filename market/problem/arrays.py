@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from market.feeder import Feeder
-from market.network import Index, Mask, Network
+from market.problem.feeder import Feeder
+from market.problem.network import Index, Mask, Network
+from market.problem.resources import GRID, Kind, Resources, list_resources
 from market.records import Array, MarketDay, Rules
-from market.resources import GRID, Kind, Resources, list_resources
 
 
 @dataclass(frozen=True, eq=False)

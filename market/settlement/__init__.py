@@ -1,0 +1,1 @@
+"""What each participant is paid, and the books that must sum to zero."""
