@@ -12,11 +12,11 @@ import pandas as pd
 from agents.strategies import Strategy
 from scenarios import InputError, Scenario, load_scenario
 from sim.console import warn
-from sim.csv_tables import read_table
-from sim.export import refresh_tables
-from sim.folder import open_results, read_description
-from sim.runner import run_into
-from sim.sweeps import SweepPlan, sweep_into
+from sim.execution.runner import run_into
+from sim.execution.sweeps import SweepPlan, sweep_into
+from sim.results.csv_tables import read_table
+from sim.results.export import refresh_tables
+from sim.results.folder import open_results, read_description
 from sim.workers import open_pool
 
 if TYPE_CHECKING:

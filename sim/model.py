@@ -17,10 +17,10 @@ from agents.strategies import Game, Situation, Strategy, make_strategy, ranges_o
 from market.offers import Offer
 from market.outcome import ClearingError
 from scenarios import InputError, Scenario
-from sim.columns import Row, row_of
-from sim.day_tables import day_tables
+from sim.recording.columns import Row, row_of
+from sim.recording.day_tables import day_tables
+from sim.results.store import Entry
 from sim.stability import find_deviations, game_of
-from sim.store import Entry
 from sim.workers import Pool
 
 _REPORTED = {

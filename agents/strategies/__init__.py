@@ -1,8 +1,8 @@
 """How agents choose their offers."""
 
+from agents.search.game import Game, Payoff
+from agents.search.offer_space import Ranges
 from agents.strategies.factory import fixed_offer, make_strategy, ranges_of
-from agents.strategies.game import Game, Payoff
-from agents.strategies.offer_space import Ranges
 from agents.strategies.protocol import Fixed, Situation, Strategy
 
 __all__ = [

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from agents.strategies.offer_space import OfferSpace
+from agents.search.best_offer import FAILED, ROUNDING, Effort, best_offer
+from agents.search.offer_space import OfferSpace
 from agents.strategies.protocol import Situation
-from agents.strategies.search import FAILED, ROUNDING, Effort, best_offer
 from market.offers import Offer
 from market.outcome import ClearingError
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from agents.search.offer_space import Ranges
 from agents.strategies.best_response import BestResponse
-from agents.strategies.offer_space import Ranges
 from agents.strategies.protocol import Fixed, Strategy
 from agents.strategies.roth_erev import RothErev
 from market.offers import Offer

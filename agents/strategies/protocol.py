@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from agents.strategies.game import Game
-from agents.strategies.offer_space import Ranges
+from agents.search.game import Game
+from agents.search.offer_space import Ranges
 from market.offers import Offer
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from agents.strategies.offer_space import STEPS, OfferSpace
+from agents.search.offer_space import STEPS, OfferSpace
 from agents.strategies.protocol import Situation
 from market.offers import Offer
 

@@ -31,8 +31,8 @@ def register(subparsers: Any) -> None:
 
 def _check(args: argparse.Namespace) -> None:
     from scenarios import InputError
-    from sim.ac_check import check_run
-    from sim.folder import open_results
+    from sim.ac.check import check_run
+    from sim.results.folder import open_results
 
     if args.out and args.out.resolve() == args.run.resolve():
         raise InputError("--out is the run's own folder. Choose another for the check.")

@@ -15,7 +15,7 @@ def register(subparsers: Any) -> None:
 
 
 def check(args: argparse.Namespace) -> None:
-    from agents.strategies.game import demand_by_bus
+    from agents.search.game import demand_by_bus
 
     scenario = options.scenario_from(args)
     forecasts = scenario.forecast(scenario.dates[0])

@@ -25,7 +25,7 @@ def register(subparsers: Any) -> None:
 def compare_folders(args: argparse.Namespace) -> None:
     from scenarios import InputError
     from sim.compare import compare, print_comparison
-    from sim.folder import read_description
+    from sim.results.folder import read_description
 
     if args.out and args.out.resolve() in {folder.resolve() for folder in args.folders}:
         raise InputError(f"{args.out} is being compared, so it cannot be --out as well")

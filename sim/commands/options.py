@@ -13,7 +13,7 @@ from sim.workers import Pool, open_pool
 
 if TYPE_CHECKING:
     from scenarios import Scenario
-    from sim.folder import ResultFolder
+    from sim.results.folder import ResultFolder
 
 
 def positive_integer(text: str) -> int:
@@ -100,7 +100,7 @@ def results_from(
     scenario: Scenario | None = None,
     task: Mapping[str, Any] | None = None,
 ) -> AbstractContextManager[ResultFolder]:
-    from sim.folder import open_results
+    from sim.results.folder import open_results
 
     return open_results(
         args.out,

@@ -22,8 +22,8 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from sim.runner import run_into
-    from sim.schedule import days_are_independent
+    from sim.execution.runner import run_into
+    from sim.execution.schedule import days_are_independent
 
     scenario = options.scenario_from(args)
     with options.pool_from(args) as pool, options.results_from(args, "run", scenario) as folder:
@@ -37,8 +37,8 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _print_days(folder: Path, title: str) -> None:
-    from sim.csv_tables import read_table
-    from sim.metrics import summarise, worst_status
+    from sim.recording.metrics import summarise, worst_status
+    from sim.results.csv_tables import read_table
 
     days = read_table(folder, "days")
     rows = days.to_dict("records") if len(days) <= _DAYS_SHOWN else []
@@ -62,7 +62,7 @@ def _print_days(folder: Path, title: str) -> None:
 
 
 def _print_agents(folder: Path) -> None:
-    from sim.csv_tables import read_table
+    from sim.results.csv_tables import read_table
 
     accounts = read_table(folder, "settlement")
     totals = accounts.groupby("agent", sort=False)[["revenue", "cost", "profit"]].sum()
@@ -77,7 +77,7 @@ def _print_agents(folder: Path) -> None:
 
 
 def _print_warnings(folder: Path) -> None:
-    from sim.csv_tables import read_table, table_path
+    from sim.results.csv_tables import read_table, table_path
 
     warnings = read_table(folder, "warnings").drop_duplicates(["date", "message"])
     for row in warnings.head(_WARNINGS_SHOWN).itertuples():

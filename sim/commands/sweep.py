@@ -9,7 +9,7 @@ from sim.commands import options
 from sim.console import fail, warn
 
 if TYPE_CHECKING:
-    from sim.sweeps import SweepPlan
+    from sim.execution.sweeps import SweepPlan
 
 _FAILURES_SHOWN = 10
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[\]]*\])")
@@ -56,7 +56,7 @@ def sweep(args: argparse.Namespace) -> int:
     with options.pool_from(args) as pool:
         pool.warm_up("sim.model")
         from market.outcome import ClearingError
-        from sim.sweeps import sweep_into
+        from sim.execution.sweeps import sweep_into
 
         plan = _plan(args)
         with options.results_from(args, "sweep", plan.scenario, plan.task) as folder:
@@ -69,7 +69,7 @@ def sweep(args: argparse.Namespace) -> int:
 
 
 def _plan(args: argparse.Namespace) -> "SweepPlan":
-    from sim.sweeps import SweepPlan
+    from sim.execution.sweeps import SweepPlan
 
     vary = _varied(args)
     scenario = options.scenario_from(args)
@@ -98,7 +98,7 @@ def _varied(args: argparse.Namespace) -> dict[str, list[str]]:
 
 def _print_summary(folder: Path) -> None:
     from sim.compare import compare, print_comparison
-    from sim.csv_tables import read_table, table_path
+    from sim.results.csv_tables import read_table, table_path
 
     summary = read_table(folder, "summary")
     failed = summary[summary["status"] == "failed"]

@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from scenarios import InputError
 from sim.compare.measures import MEASURES, POLICY_FLAGS, display_order, measure_of
 from sim.compare.policies import Policy, read_policies
-from sim.stored_results import StoredResults
+from sim.results.stored import StoredResults
 
 CONFIDENCE = 0.95
 _HALF_A_CENT = 0.005

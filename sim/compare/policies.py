@@ -11,8 +11,8 @@ import pandas as pd
 
 from scenarios import InputError
 from sim.compare.measures import MEASURES
-from sim.metrics import TOTALS, summarise
-from sim.stored_results import StoredResults
+from sim.recording.metrics import TOTALS, summarise
+from sim.results.stored import StoredResults
 
 _DAYS = f"date status {' '.join(TOTALS)}"
 _SETTLEMENT = "date agent role profit"

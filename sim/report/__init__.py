@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from sim.files import atomic_write
 from sim.report.about import plain_page
 from sim.report.comparison import comparison_page
 from sim.report.page import render
 from sim.report.run import run_page
 from sim.report.stability import stability_page
-from sim.stored_results import StoredResults
+from sim.results.files import atomic_write
+from sim.results.stored import StoredResults
 
 __all__ = ["write_report"]
 

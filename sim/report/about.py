@@ -8,9 +8,9 @@ import pandas as pd
 
 from sim.compare.measures import MEASURES
 from sim.console import number
-from sim.csv_tables import read_table
 from sim.report.page import MAX_ROWS, Card, Page, Section, Table, counted, table
-from sim.stored_results import StoredResults
+from sim.results.csv_tables import read_table
+from sim.results.stored import StoredResults
 
 _STOPPED = {
     "running": "It was killed, or is still running.",

@@ -6,7 +6,7 @@ from sim.console import number
 from sim.report import charts
 from sim.report.canvas import BLUE, GREEN
 from sim.report.page import Cell, Figure, Section, Table, Tone, table
-from sim.stored_results import StoredResults
+from sim.results.stored import StoredResults
 
 LEVERS = {
     "slope": ("Slope", "Multiple of true cost slope"),

@@ -13,7 +13,7 @@ from sim.console import number
 from sim.report import about, charts
 from sim.report.canvas import BLUE, GREY, ORANGE
 from sim.report.page import Card, Cell, Figure, Page, Section, Table, counted, table
-from sim.stored_results import StoredResults
+from sim.results.stored import StoredResults
 
 _POLICIES_ACROSS = 5
 _POLICIES_TABULATED = 60

@@ -10,7 +10,7 @@ from sim.console import number
 from sim.report import charts
 from sim.report.agents import LEVER_HEADER, LEVERS, lever_cells
 from sim.report.page import Figure, Section, Table, table
-from sim.stored_results import StoredResults
+from sim.results.stored import StoredResults
 
 _ENDINGS = {
     "converged": "converged",

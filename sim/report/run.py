@@ -7,13 +7,13 @@ import pandas as pd
 
 from sim.compare.measures import MEASURES
 from sim.console import number
-from sim.metrics import TOTALS, summarise
+from sim.recording.metrics import TOTALS, summarise
 from sim.report import about, charts
 from sim.report.agents import behaviour_section, settlement_section
 from sim.report.market import dispatch_section, feeder_section, network_section, price_section
 from sim.report.page import Cell, Figure, Page, Section, Table, Tone, counted, table
 from sim.report.timeline import Timeline
-from sim.stored_results import StoredResults
+from sim.results.stored import StoredResults
 
 # What each status proves, and what it leaves open.
 _STATUSES: dict[str, tuple[Tone, str, str]] = {

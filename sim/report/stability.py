@@ -14,8 +14,8 @@ from sim.report.agents import LEVER_HEADER, LEVERS, VERDICTS, lever_cells, verdi
 from sim.report.canvas import GREEN, GREY, ORANGE, RED
 from sim.report.page import Card, Cell, Figure, Page, Section, Table, Tone, counted, table
 from sim.report.play import play_section
+from sim.results.stored import StoredResults
 from sim.stability.analysis import VERSION
-from sim.stored_results import StoredResults
 
 _TONES: dict[str, Tone] = {
     "none_found": "good",

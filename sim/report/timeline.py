@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from scenarios import InputError
-from sim.stored_results import StoredResults
+from sim.results.stored import StoredResults
 
 # Beyond either, charts show days in place of periods.
 _MAX_DAYS = 14

@@ -9,15 +9,15 @@ from typing import Any
 
 import pandas as pd
 
+from agents.search.offer_space import STEPS
 from agents.strategies import fixed_offer
-from agents.strategies.offer_space import STEPS
 from market.offers import Offer
 from scenarios import InputError, Scenario
+from sim.recording.market_power import market_power
 from sim.stability import tables, verdicts
 from sim.stability.deviations import Deviation, must_clear, search_deviations
 from sim.stability.equilibrium import Equilibrium, search_equilibrium
 from sim.stability.evaluator import Evaluator
-from sim.stability.market_power import market_power
 from sim.stability.plans import Failure, Offers, together
 from sim.stability.study import Study, game_of, known_agents, spaces_of
 from sim.workers import Pool

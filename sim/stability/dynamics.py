@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from agents.search.offer_space import STEPS, apart
 from agents.strategies import Payoff
-from agents.strategies.offer_space import STEPS, apart
 from market.offers import Offer
 from sim.stability.deviations import Deviation, must_clear, search_deviations
 from sim.stability.plans import Offers, Plan, ask, together

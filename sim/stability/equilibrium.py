@@ -5,8 +5,8 @@ from itertools import takewhile
 
 import numpy as np
 
+from agents.search.offer_space import STEPS
 from agents.strategies import Payoff
-from agents.strategies.offer_space import STEPS
 from market.offers import Offer
 from sim.stability.deviations import Deviation
 from sim.stability.dynamics import SAME_OFFER, Play

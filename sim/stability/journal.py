@@ -8,7 +8,7 @@ from pydantic import TypeAdapter
 
 from market.offers import Offer
 from scenarios import InputError
-from sim.folder import require_version
+from sim.results.folder import require_version
 from sim.stability.plans import Answer, Request
 
 VERSION = 1

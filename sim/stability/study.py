@@ -7,9 +7,9 @@ from zlib import crc32
 
 import numpy as np
 
+from agents.search.best_offer import FAILED, ROUNDING, Effort, Response, best_offer
+from agents.search.offer_space import OfferSpace
 from agents.strategies import Game, Payoff, ranges_of
-from agents.strategies.offer_space import OfferSpace
-from agents.strategies.search import FAILED, ROUNDING, Effort, Response, best_offer
 from market.offers import Offer
 from scenarios import Scenario
 from scenarios.agent_settings import Strategy as StrategySettings

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from agents.search.offer_space import STEPS, OfferSpace
 from agents.strategies import Payoff
-from agents.strategies.offer_space import STEPS, OfferSpace
 from sim.stability.deviations import Deviation
 from sim.stability.equilibrium import Equilibrium
 from sim.stability.plans import Offers

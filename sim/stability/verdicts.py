@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+from agents.search.offer_space import LEVERS, STEPS
 from agents.strategies import Payoff
-from agents.strategies.offer_space import LEVERS, STEPS
 from market.offers import Offer
 from sim.stability.deviations import Deviation
 from sim.stability.equilibrium import Equilibrium

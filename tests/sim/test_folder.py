@@ -12,10 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sim import InputError, load_results
-from sim.csv_tables import read_table, write_table
-from sim.export import refresh_tables
-from sim.folder import open_results
-from sim.store import stored_scenario
+from sim.results.csv_tables import read_table, write_table
+from sim.results.export import refresh_tables
+from sim.results.folder import open_results
+from sim.results.store import stored_scenario
 from tests.running import all_tables, gridgame, run, table
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "results-1"

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from sim import load_results
-from sim.store import Store
+from sim.results.store import Store
 from tests.running import all_tables, gridgame, one_bus, run, settings, start_python, table
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
@@ -19,7 +19,7 @@ SWEEP = ["sweep", "triopoly", "--days", 4, *LEARNERS, "--vary", "policy.load_sca
 STOP_MIDWAY = """
 import os, signal, sys
 from sim.cli import main
-from sim.store import Store
+from sim.results.store import Store
 
 def rows_then_signal(rows):
     yield from rows
@@ -40,7 +40,7 @@ sys.exit(main(sys.argv[2:]))
 FILL_THE_DISK = """
 import os, resource, sys
 from sim.cli import main
-from sim.store import Store
+from sim.results.store import Store
 
 def commit(store, run, entry, real=Store.commit):
     real(store, run, entry)

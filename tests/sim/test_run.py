@@ -12,8 +12,8 @@ from pytest import approx
 from agents import market_operator
 from sim import load_results, load_scenario
 from sim.cli import main
-from sim.columns import COLUMNS
-from sim.store import stored_scenario
+from sim.recording.columns import COLUMNS
+from sim.results.store import stored_scenario
 from tests.running import (
     ROOT,
     SHORT_SEARCH,

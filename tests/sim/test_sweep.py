@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from sim import load_results, workers
-from sim.store import Store
+from sim.results.store import Store
 from tests.running import (
     SHORT_SEARCH,
     all_tables,

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from agents.search.best_offer import FAILED, Effort, best_offer
+from agents.search.offer_space import STEPS, OfferSpace
 from agents.strategies import Ranges
-from agents.strategies.offer_space import STEPS, OfferSpace
-from agents.strategies.search import FAILED, Effort, best_offer
 from market.offers import Offer
 from scenarios import load_scenario
 

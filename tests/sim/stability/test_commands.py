@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from agents.strategies import game
+from agents.search import game
 from market.offers import Offer
 from scenarios import InputError
 from sim import load_results

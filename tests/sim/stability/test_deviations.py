@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from agents.strategies import game
+from agents.search import game
 from market.offers import Offer
 from market.outcome import ClearingError
 from scenarios import InputError

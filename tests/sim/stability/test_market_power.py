@@ -3,8 +3,8 @@ from math import isnan
 import pytest
 
 from market.offers import Offer
+from sim.recording.market_power import market_power
 from sim.stability import game_of
-from sim.stability.market_power import market_power
 
 
 def power_of(scenario, **offers):

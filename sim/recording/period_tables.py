@@ -7,7 +7,7 @@ import numpy as np
 
 from market.outcome import FeederSchedule, Outcome
 from market.records import Array, Dso, MarketDay, Unit
-from sim.columns import PERIOD_TABLES, Row, Tables
+from sim.recording.columns import PERIOD_TABLES, Row, Tables
 
 NEGLIGIBLE_MW = 1e-6
 

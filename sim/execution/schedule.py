@@ -10,8 +10,8 @@ from typing import Any
 
 from agents.strategies import Fixed, make_strategy
 from scenarios import Scenario
-from sim.columns import PERIOD_TABLES, row_of
-from sim.store import ANALYSIS, Entry
+from sim.recording.columns import PERIOD_TABLES, row_of
+from sim.results.store import ANALYSIS, Entry
 from sim.workers import LOOK_AHEAD, Pool
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api.types import is_float_dtype, is_numeric_dtype
 
 from scenarios import InputError
-from sim.files import atomic_write
+from sim.results.files import atomic_write
 
 DECIMALS = 9
 

@@ -10,10 +10,10 @@ import pandas as pd
 from agents.market_operator import Session
 from market.records import MarketDay
 from market.settlement.accounts import CONGESTION_RENT, LOADS
-from sim.columns import Row, Tables, row_of
-from sim.metrics import physical_metrics, summarise, worst_status
-from sim.period_tables import period_tables
-from sim.stability.market_power import market_power
+from sim.recording.columns import Row, Tables, row_of
+from sim.recording.market_power import market_power
+from sim.recording.metrics import physical_metrics, summarise, worst_status
+from sim.recording.period_tables import period_tables
 
 
 def day_tables(

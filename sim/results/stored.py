@@ -9,9 +9,9 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from scenarios import InputError
-from sim.csv_tables import TEXT_COLUMNS, has_table, read_table, table_path
-from sim.export import refresh_tables
-from sim.folder import DESCRIPTION, read_description, require_version
+from sim.results.csv_tables import TEXT_COLUMNS, has_table, read_table, table_path
+from sim.results.export import refresh_tables
+from sim.results.folder import DESCRIPTION, read_description, require_version
 
 _CHUNK_ROWS = 100_000
 

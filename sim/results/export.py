@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from market.outcome import ClearingError
-from sim.columns import DAY_TABLES, PERIOD_TABLES
-from sim.csv_tables import write_table
-from sim.folder import FolderBusyError, ResultFolder, read_description, sole_writer
-from sim.metrics import TOTALS, summarise, worst_status
-from sim.store import ANALYSIS, Store, read_store
+from sim.recording.columns import DAY_TABLES, PERIOD_TABLES
+from sim.recording.metrics import TOTALS, summarise, worst_status
+from sim.results.csv_tables import write_table
+from sim.results.folder import FolderBusyError, ResultFolder, read_description, sole_writer
+from sim.results.store import ANALYSIS, Store, read_store
 
 ONLY_RUN = 1  # the number under which `run` stores its days
 ANALYSIS_TABLE = {"deviate": "deviations", "equilibrium": "equilibria"}

@@ -13,8 +13,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from agents.strategies.fitting import fitted_peak
-from agents.strategies.offer_space import STEPS, OfferSpace, Point, apart
+from agents.search.fitting import fitted_peak
+from agents.search.offer_space import STEPS, OfferSpace, Point, apart
 from market.offers import Offer
 
 T = TypeVar("T")

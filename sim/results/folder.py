@@ -14,9 +14,9 @@ from filelock import FileLock, Timeout
 
 from scenarios import InputError, Scenario
 from sim.console import warn
-from sim.csv_tables import write_table
-from sim.files import PARTIAL_SUFFIX, atomic_write, write_json
 from sim.libraries import library_versions
+from sim.results.csv_tables import write_table
+from sim.results.files import PARTIAL_SUFFIX, atomic_write, write_json
 
 __all__ = ["ResultFolder", "atomic_write", "open_results", "read_description", "write_json"]
 

@@ -7,12 +7,12 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from agents.strategies.game import demand_by_bus, outcome_metrics
+from agents.search.game import demand_by_bus, outcome_metrics
 from market.outcome import Outcome, Status
 from market.problem.islands import island_labels
 from market.records import Array, MarketDay
 from market.settlement.accounts import production_cost
-from sim.period_tables import curtailment, emissions
+from sim.recording.period_tables import curtailment, emissions
 
 _AT_LIMIT = 1 - 1e-6
 

@@ -10,10 +10,10 @@ from typing import Any
 from market.outcome import ClearingError
 from scenarios import InputError, Scenario
 from sim.console import progress_bar
-from sim.export import ANALYSIS_TABLE, exporting
-from sim.folder import ResultFolder
-from sim.schedule import Job, work_through
-from sim.store import ANALYSIS, Store, write_store
+from sim.execution.schedule import Job, work_through
+from sim.results.export import ANALYSIS_TABLE, exporting
+from sim.results.folder import ResultFolder
+from sim.results.store import ANALYSIS, Store, write_store
 from sim.workers import Pool, WorkerError
 
 MAX_RUNS = 100_000

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.optimize import minimize
 
-from agents.strategies.offer_space import STEPS, Point
+from agents.search.offer_space import STEPS, Point
 from market.records import Array
 
 REACH = 3  # steps from the centre within which a fit is trusted

@@ -10,11 +10,11 @@ import pandas as pd
 
 from market.records import Dso
 from scenarios import InputError, Scenario
-from sim.ac_flow import AcFeeder, AcState
-from sim.csv_tables import read_table
-from sim.export import refresh_tables
-from sim.folder import read_description
-from sim.store import stored_scenario
+from sim.ac.flow import AcFeeder, AcState
+from sim.results.csv_tables import read_table
+from sim.results.export import refresh_tables
+from sim.results.folder import read_description
+from sim.results.store import stored_scenario
 
 VOLTAGE_TOLERANCE_PU = 1e-5
 FLOW_TOLERANCE_MW = 1e-4

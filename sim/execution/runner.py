@@ -8,10 +8,10 @@ from typing import Any
 from agents.strategies import Strategy
 from scenarios import Scenario
 from sim.console import progress_bar
-from sim.export import ONLY_RUN, exporting
-from sim.folder import ResultFolder
-from sim.schedule import Job, days_are_independent, work_through
-from sim.store import Entry, write_store
+from sim.execution.schedule import Job, days_are_independent, work_through
+from sim.results.export import ONLY_RUN, exporting
+from sim.results.folder import ResultFolder
+from sim.results.store import Entry, write_store
 from sim.workers import Pool
 
 

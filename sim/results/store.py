@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 
 from scenarios import InputError, Scenario
-from sim.columns import COLUMNS, FLAGS, Tables
-from sim.folder import STORE, ResultFolder, read_description, require_version
+from sim.recording.columns import COLUMNS, FLAGS, Tables
+from sim.results.folder import STORE, ResultFolder, read_description, require_version
 
 VERSION = 1
 ANALYSIS = "analysis"  # the entry that follows a sweep run's days

@@ -1,0 +1,1 @@
+"""The check of the linear feeder against an AC power flow."""

@@ -1,0 +1,1 @@
+"""Runs and sweeps: which days are left, and who clears them."""

@@ -1,0 +1,1 @@
+"""A finished day as rows and figures."""

@@ -1,0 +1,1 @@
+"""The result folder: its description, its store and its tables."""
