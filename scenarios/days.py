@@ -18,9 +18,9 @@ from market.records import (
     Storage,
     Unit,
 )
-from scenarios.events import fuel_factors, lines_out, units_out
-from scenarios.inputs import Inputs
-from scenarios.tables import Row
+from scenarios.policies.events import fuel_factors, lines_out, units_out
+from scenarios.reading.inputs import Inputs
+from scenarios.reading.typed_rows import Row
 
 
 def is_renewable(row: Row) -> bool:

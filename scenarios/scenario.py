@@ -10,19 +10,20 @@ from typing import TYPE_CHECKING, Any
 
 from market.records import MarketDay, Rules, SolverOptions
 from scenarios import stored
-from scenarios.agent_settings import AgentSettings
-from scenarios.changes import OVERRIDE, Change, read_changes
+from scenarios.checks.settings import check_settings, missing_days
+from scenarios.checks.tables import check_tables
 from scenarios.days import DayBuilder
-from scenarios.events import lines_out, units_out
 from scenarios.faults import Fault, Findings, InputError, shown, suggest
-from scenarios.inputs import Inputs, read_inputs, with_changes
-from scenarios.schema import TABLES
-from scenarios.setting_checks import check_settings, missing_days
-from scenarios.settings import Settings
-from scenarios.sources import DEFAULT_SCENARIO, find_layers, without_version
-from scenarios.stamps import parse_date
-from scenarios.table_checks import check_tables
-from scenarios.uncertainty import weighted_profiles
+from scenarios.policies.events import lines_out, units_out
+from scenarios.policies.layers import read_inputs, with_changes
+from scenarios.reading.dotted_keys import OVERRIDE, Change, read_changes
+from scenarios.reading.inputs import Inputs
+from scenarios.reading.sources import DEFAULT_SCENARIO, find_layers, without_version
+from scenarios.schema.agent_settings import AgentSettings
+from scenarios.schema.settings import Settings
+from scenarios.schema.stamps import parse_date
+from scenarios.schema.tables import TABLES
+from scenarios.uncertainty.sampling import weighted_profiles
 
 if TYPE_CHECKING:
     import pandas as pd

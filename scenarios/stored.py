@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.changes import build_settings, read_changes
 from scenarios.faults import Fault, Findings, InputError, shown
-from scenarios.inputs import Inputs
-from scenarios.schema import ELEMENT_TABLES, FORMAT_VERSION, TABLES, Column
-from scenarios.series import Series
-from scenarios.settings import PERIOD_MINUTES, Settings
-from scenarios.tables import Row
+from scenarios.reading.dotted_keys import build_settings, read_changes
+from scenarios.reading.inputs import Inputs
+from scenarios.reading.time_series import Series
+from scenarios.reading.typed_rows import Row
+from scenarios.schema.settings import PERIOD_MINUTES, Settings
+from scenarios.schema.tables import ELEMENT_TABLES, FORMAT_VERSION, TABLES, Column
 
 _KIND = "gridgame scenario"
 _PLACE = "the stored scenario"

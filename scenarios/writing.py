@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
-from scenarios.cells import GUARDED_STARTS
 from scenarios.faults import Fault, InputError, shown, suggest
+from scenarios.reading.cell_values import GUARDED_STARTS
+from scenarios.reading.sources import SETTINGS_FILE
 from scenarios.scenario import Scenario, load_scenario
-from scenarios.schema import FORMAT_VERSION, TABLES, Column
-from scenarios.sources import SETTINGS_FILE
+from scenarios.schema.tables import FORMAT_VERSION, TABLES, Column
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,19 +5,19 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from scenarios import limits
-from scenarios.changes import build_settings, read_changes
 from scenarios.faults import Fault, Findings, InputError, shown, suggest
 from scenarios.importers.draft import Draft, Note
-from scenarios.importers.matpower_case import read_case
-from scenarios.importers.matpower_feeder import add_feeder
-from scenarios.importers.matpower_grid import add_grid
+from scenarios.importers.matpower.case import read_case
+from scenarios.importers.matpower.feeder import add_feeder
+from scenarios.importers.matpower.grid import add_grid
 from scenarios.importers.owners import assign_owners
-from scenarios.importers.pypsa_network import add_network
+from scenarios.importers.pypsa.network import add_network
 from scenarios.importers.saving import replaceable_files, save
 from scenarios.importers.user_tables import add_profiles
+from scenarios.reading.dotted_keys import build_settings, read_changes
 from scenarios.scenario import Scenario
-from scenarios.schema import UNIT_TABLES
+from scenarios.schema import limits
+from scenarios.schema.tables import UNIT_TABLES
 
 SMALLEST_REACTANCE_PU = 1e-7
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from scenarios.faults import InputError, shown
 from scenarios.importers.draft import Draft, Row
 from scenarios.importers.user_tables import read_owners
-from scenarios.settings import Files
+from scenarios.schema.settings import Files
 
 
 def assign_owners(rule: str, files: Files, draft: Draft) -> None:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from scenarios.faults import Fault, InputError, listed
 from scenarios.importers.draft import Draft, Row
+from scenarios.reading.sources import SETTINGS_FILE
 from scenarios.scenario import Scenario
-from scenarios.schema import TABLES
-from scenarios.sources import SETTINGS_FILE
+from scenarios.schema.tables import TABLES
 from scenarios.writing import write_scenario
 
 NOTES_FILE = "import-notes.txt"

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from scenarios.faults import Fault, Findings, InputError, listed, shown, suggest
 from scenarios.importers.draft import Draft
-from scenarios.schema import LOAD_TABLES, TABLES, Column, Table, spelling
-from scenarios.series import read_series
-from scenarios.settings import Files
-from scenarios.sheets import Sheet, read_csv, read_one_sheet
-from scenarios.tables import read_rows
+from scenarios.reading.text_rows import Sheet, read_csv, read_one_sheet
+from scenarios.reading.time_series import read_series
+from scenarios.reading.typed_rows import read_rows
+from scenarios.schema.settings import Files
+from scenarios.schema.tables import LOAD_TABLES, TABLES, Column, Table, spelling
 
 _OWNERS = Table(
     "owners",

@@ -12,7 +12,7 @@ from agents.search.offer_space import OfferSpace
 from agents.strategies import Game, Payoff, ranges_of
 from market.offers import Offer
 from scenarios import Scenario
-from scenarios.agent_settings import Strategy as StrategySettings
+from scenarios.schema.agent_settings import Strategy as StrategySettings
 from sim.stability.plans import Answer, Offers, Plan, Request
 
 LARGE_GAME_TOLERANCE = 1e-4  # of the money at stake: a tenth of the default solver gap

@@ -12,10 +12,10 @@ import pytest
 
 from market.clearing import clear
 from scenarios import InputError, Scenario, bundled_scenarios, load_scenario, write_scenario
-from scenarios.reference import PAGE, updated
-from scenarios.schema import TABLES
-from scenarios.sources import BUNDLED
-from scenarios.synthetic import make_year
+from scenarios.reading.sources import BUNDLED
+from scenarios.schema.tables import TABLES
+from scripts.bundled_profiles import make_year
+from scripts.input_reference import PAGE, updated
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -133,7 +133,7 @@ def test_the_default_week_is_congested_but_not_short(ieee):
 
 def test_the_reference_is_current():
     page = PAGE.read_text(encoding="utf-8")
-    assert page == updated(page), "run: python -m scenarios.reference"
+    assert page == updated(page), "run: python -m scripts.input_reference"
 
 
 def test_the_policy_page_runs(ieee, tmp_path):

@@ -14,8 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scenarios import InputError, Scenario, load_scenario
-from scenarios.schema import TABLES
-from scenarios.stamps import parse_stamp
+from scenarios.schema.stamps import parse_stamp
+from scenarios.schema.tables import TABLES
 
 FULL = Path(__file__).parent / "fixtures" / "format-1"
 SCENARIO = load_scenario(FULL)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from scenarios import InputError, load_scenario
-from scenarios.reduction import reduce_sample
+from scenarios.uncertainty.reduction import reduce_sample
 
 BUSES = "bus,load_mw,profile\n1,1,other\n2,1,load\n"
 

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scenarios import InputError
-from scenarios.importers import matlab
 from scenarios.importers.draft import Draft
-from scenarios.importers.matlab_arithmetic import evaluate
-from scenarios.importers.matpower_case import read_case
+from scenarios.importers.matpower import matlab
+from scenarios.importers.matpower.arithmetic import evaluate
+from scenarios.importers.matpower.case import read_case
 
 LOADS = [0, 20, 150]
 

@@ -1,0 +1,1 @@
+"""Changes to what was read: layers of edits, and dated events."""

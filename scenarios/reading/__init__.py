@@ -1,0 +1,1 @@
+"""From files to inputs: sources, then text rows, then typed rows and time series."""

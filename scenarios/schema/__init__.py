@@ -1,0 +1,1 @@
+"""What an input may hold: every table, column and key, declared once."""

@@ -1,0 +1,92 @@
+"""The keys that say how agents choose their offers."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from scenarios.schema.keys import (
+    AnySpelling,
+    Count,
+    IsOrdered,
+    IsPair,
+    MayBeUnset,
+    Number,
+    Section,
+    key,
+)
+from scenarios.schema.limits import PRICE
+
+Behaviour = Literal["truthful", "fixed", "roth_erev", "best_response"]
+LEVERS = ("slope", "markup", "withhold")
+
+Slope = Annotated[Number, Field(ge=0, le=1e4)]
+Markup = Annotated[Number, Field(ge=-PRICE, le=PRICE)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+
+
+class Agents(Section):
+    """`agents.KEY` holds for all agents, and `agents.NAME.KEY` for one."""
+
+    behaviour: Annotated[Behaviour, AnySpelling] = key("truthful", "How offers are chosen")
+    slope: Slope = key(1.0, "A `fixed` agent offers `cost_a` times this")
+    markup: Markup = key(0.0, "A `fixed` agent adds this to `cost_b`", "$/MWh")
+    withhold: Share = key(0.0, "A `fixed` agent holds back this much capacity", "share")
+    inertia: Share = key(0.25, "`best_response`: the chance of keeping yesterday's offer")
+    response_budget: Annotated[Annotated[Count, Field(ge=4, le=10**6)] | None, MayBeUnset] = key(
+        None, "`best_response`: offers tried each day; by default 40 in a small market, else 17"
+    )
+    actions: Count = key(19, "`roth_erev`: about how many offers it chooses from", ge=2, le=10_000)
+    recency: Share = key(0.02, "`roth_erev`: how fast propensities fade")
+    experimentation: Share = key(0.2, "`roth_erev`: how much goes to the offers not made")
+    initial_propensity: Number = key(100.0, "`roth_erev`: each offer's at the start", ge=0, le=1e12)
+    temperature: Number = key(0.05, "`roth_erev`: higher means more random choices", gt=0)
+    profit_scale: Annotated[Annotated[Number, Field(gt=0)] | None, MayBeUnset] = key(
+        None, "`roth_erev`: reward is profit over this; by default 0 to 1, worst to best seen", "$"
+    )
+
+
+class Strategy(Section):
+    """The three ranges can also be set for one agent, as `strategy.NAME.KEY`."""
+
+    slope: Annotated[tuple[Slope, Slope], IsPair, IsOrdered] = key(
+        (1.0, 3.0), "Slopes open to a strategic agent"
+    )
+    markup: Annotated[tuple[Markup, Markup], IsPair, IsOrdered] = key(
+        (0.0, 10.0), "Markups open to a strategic agent", "$/MWh"
+    )
+    withhold: Annotated[tuple[Share, Share], IsPair, IsOrdered] = key(
+        (0.0, 0.3), "Withholding open to a strategic agent", "share"
+    )
+    check_every: Count = key(0, "`run` searches for deviations this often; 0: never", "days", ge=0)
+    search_budget: Annotated[Annotated[Count, Field(ge=4, le=10**6)] | None, MayBeUnset] = key(
+        None, "Offers tried for each agent in a search; by default 120 in a small market, else 52"
+    )
+    budget: Annotated[Annotated[Count, Field(ge=1)] | None, MayBeUnset] = key(
+        None,
+        "Offers tried in a whole equilibrium search; by default 2000 for each agent in a small "
+        "market, else 300",
+    )
+    play: Annotated[Literal["sequential", "simultaneous"], AnySpelling] = key(
+        "sequential", "The order of best responses"
+    )
+    damping: Number = key(0.0, "How much of the old offer a response keeps", "share", ge=0, lt=1)
+    max_rounds: Count = key(60, "Rounds of best responses for each start", ge=1)
+    starts: Count = key(3, "The scenario's own offers, then seeded random ones", ge=1, le=1000)
+    epsilon: Annotated[Annotated[Number, Field(ge=0)] | None, MayBeUnset] = key(
+        None,
+        "A gain that counts as none; by default 1e-8 of the day's payment in a small market, "
+        "else 1e-4",
+        "$/day",
+    )
+    perturbation: Number = key(
+        0.1, "The push given to an equilibrium, of each range; 0: none", "share", ge=0, le=0.5
+    )
+    recheck_time_limit: Number = key(4.0, "For each clearing at the tighter gap", "s", gt=0)
+
+
+class AgentSettings(Agents):
+    """All that is set for one agent."""
+
+    slope_range: tuple[float, float]
+    markup_range: tuple[float, float]
+    withhold_range: tuple[float, float]

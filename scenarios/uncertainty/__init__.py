@@ -1,0 +1,1 @@
+"""A day's weighted scenarios of load, wind and solar."""
