@@ -32,7 +32,7 @@ for path in sys.argv[1:]:
 def load_capped(*paths):
     output = subprocess.check_output(
         [sys.executable, "-c", CAPPED, *map(str, paths)],
-        cwd=Path(__file__).parents[2],
+        cwd=Path(__file__).parents[3],
         env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
         text=True,
     )

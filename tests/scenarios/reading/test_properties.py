@@ -17,7 +17,7 @@ from scenarios import InputError, Scenario, load_scenario
 from scenarios.schema.stamps import parse_stamp
 from scenarios.schema.tables import TABLES
 
-FULL = Path(__file__).parent / "fixtures" / "format-1"
+FULL = Path(__file__).parents[1] / "fixtures" / "format-1"
 SCENARIO = load_scenario(FULL)
 quick = settings(max_examples=120, deadline=None, derandomize=True, database=None)
 names = st.text('abcXYZ019éüßñ ,;|"<>=&._', min_size=1, max_size=8).map(lambda text: f"n{text}z")

@@ -18,7 +18,7 @@ from sim.results.folder import open_results
 from sim.results.store import stored_scenario
 from tests.running import all_tables, gridgame, run, table
 
-FORMAT_1 = Path(__file__).parent / "fixtures" / "results-1"
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "results-1"
 
 
 def contents(folder):

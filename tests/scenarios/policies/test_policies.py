@@ -212,7 +212,7 @@ def test_another_process_draws_the_same(ieee):
     code = f"import scenarios; s = scenarios.load_scenario('ieee14-34', {changes}); print({probe})"
     output = subprocess.check_output(
         [sys.executable, "-c", code],
-        cwd=Path(__file__).parents[2],
+        cwd=Path(__file__).parents[3],
         env=os.environ | {"PYTHONHASHSEED": "123"},
         text=True,
     )
