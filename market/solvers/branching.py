@@ -10,7 +10,7 @@ import numpy as np
 
 from market.records import Array
 from market.solvers.effort import Effort, Result
-from market.solvers.linear import load
+from market.solvers.linear import load, run
 from market.solvers.program import Mask, Program
 from market.solvers.tangents import Squares
 
@@ -106,8 +106,7 @@ def branch(
 def _solve(solver: highspy.Highs) -> float | None:
     """The LP's optimum; inf if it is infeasible, and None if even a cold start cannot tell."""
     for _ in range(2):
-        solver.run()
-        status = solver.getModelStatus()
+        status = run(solver)
         if status == _STATUS.kOptimal:
             return solver.getObjectiveValue()
         if status == _STATUS.kInfeasible:

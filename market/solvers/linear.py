@@ -14,6 +14,7 @@ def load(program: Program, integer: Mask | None = None, **options: Any) -> highs
     """A quiet solver that holds the program, less its curvature."""
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("threads", 1)
     for name, value in options.items():
         solver.setOptionValue(name, value)
     matrix, size = program.matrix, len(program.cost)
@@ -37,6 +38,14 @@ def load(program: Program, integer: Mask | None = None, **options: Any) -> highs
     return solver
 
 
+def run(solver: highspy.Highs) -> highspy.HighsModelStatus:
+    if solver.run() == highspy.HighsStatus.kError and solver.getOptionValue("threads")[1]:
+        # If the caller's own use of HiGHS has started more threads, it refuses any other number.
+        solver.setOptionValue("threads", 0)
+        solver.run()
+    return solver.getModelStatus()
+
+
 def solve_linear(program: Program) -> Array | None:
     """None if no optimum was found."""
     reduction = reduce(program)
@@ -46,7 +55,6 @@ def solve_linear(program: Program) -> Array | None:
         return reduction.fixed
     for presolve in ("on", "off"):
         solver = load(reduction.program, presolve=presolve)
-        solver.run()
-        if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+        if run(solver) == highspy.HighsModelStatus.kOptimal:
             return reduction.restore(np.array(solver.getSolution().col_value))
     return None

@@ -10,7 +10,7 @@ import numpy as np
 from market.records import Array
 from market.solvers.branching import branch
 from market.solvers.effort import Effort, Result
-from market.solvers.linear import load
+from market.solvers.linear import load, run
 from market.solvers.program import Mask, Program, reduce
 from market.solvers.tangents import Squares
 
@@ -112,8 +112,7 @@ def _highs(program: Program, integer: Mask, effort: Effort, start: Array | None)
     )
     if start is not None:
         solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    solver.run()
-    status, info = solver.getModelStatus(), solver.getInfo()
+    status, info = run(solver), solver.getInfo()
     if status == _STATUS.kInfeasible:
         return Result(np.inf)
     bound, finished = -np.inf, status == _STATUS.kOptimal
