@@ -1,8 +1,11 @@
 """Running gridgame as a user would, on scenario files written for the test."""
 
 import os
+import shutil
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
@@ -47,7 +50,8 @@ def run(scenario, out, *words):
 
 def start_python(*words, **options):
     options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True} | options
-    return subprocess.Popen([sys.executable, *map(str, words)], env=ENVIRONMENT, **options)
+    options["env"] = ENVIRONMENT | options.get("env", {})
+    return subprocess.Popen([sys.executable, *map(str, words)], **options)
 
 
 def start_gridgame(*words, **options):
@@ -65,4 +69,20 @@ def all_tables(folder):
         .drop(columns="seconds", errors="ignore")
         .to_dict("list")
         for path in (folder / "tables").glob("*.csv")
+    }
+
+
+def restore(fixture, parent):
+    """A copy of a stored result folder. Its SQLite store is kept as text."""
+    folder = shutil.copytree(ROOT / "tests" / "sim" / "fixtures" / fixture, parent / fixture)
+    if (dump := folder / "store.sql").exists():
+        with closing(sqlite3.connect(folder / "store.sqlite")) as db:
+            db.executescript(dump.read_text("utf-8"))
+        dump.unlink()
+    return folder
+
+
+def files_in(folder):
+    return {
+        p.relative_to(folder).as_posix(): p.read_bytes() for p in folder.rglob("*") if p.is_file()
     }

@@ -166,7 +166,7 @@ def _difference_cell(entry: display.Entry) -> Cell:
 
 def _chart_sections(comparison: Comparison) -> Iterator[Section]:
     differences = comparison.differences
-    moved = differences["difference"].abs().groupby(differences["metric"]).max()
+    moved = differences["difference"].astype(float).abs().groupby(differences["metric"]).max()
     moved = moved[moved > 0]
     profits = moved[[metric.startswith("profit:") for metric in moved.index]]
     topics = _TOPICS | {"Profit by agent": tuple(sorted(profits.nlargest(_AGENTS_DRAWN).index))}
