@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import tomli_w
 
 from scenarios.faults import Fault, InputError, shown, suggest
+from scenarios.folders import contents
 from scenarios.reading.cell_values import GUARDED_STARTS
 from scenarios.reading.sources import SETTINGS_FILE
 from scenarios.scenario import Scenario, load_scenario
@@ -29,7 +30,7 @@ def write_scenario(
         if name not in TABLES:
             raise InputError(Fault(f"unknown table {shown(name)}", hint=suggest(name, TABLES)))
     try:
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        if folder.exists() and (not folder.is_dir() or contents(folder)):
             raise InputError(Fault("exists and is not empty", str(folder), hint="Choose another"))
         with tempfile.TemporaryDirectory() as scratch:
             draft = Path(scratch) / (folder.resolve().name or "scenario")

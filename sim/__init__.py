@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sim.libraries import safe_import_path
+
 if TYPE_CHECKING:
     from agents.strategies import Situation, Strategy
     from market.offers import Offer
@@ -42,7 +44,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(module), name)
+            with safe_import_path():
+                return getattr(import_module(module), name)
     raise AttributeError(f"module 'sim' has no attribute {name!r}")
 
 

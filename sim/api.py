@@ -17,7 +17,7 @@ from sim.execution.sweeps import SweepPlan, sweep_into
 from sim.results.csv_tables import read_table
 from sim.results.export import refresh_tables
 from sim.results.folder import open_results, read_description
-from sim.workers import open_pool
+from sim.workers import ClusterLostError, open_pool
 
 if TYPE_CHECKING:
     from sim.compare import Comparison
@@ -94,7 +94,13 @@ def simulate(
     with (
         open_pool(workers, scheduler) as pool,
         open_results(
-            results.folder, "run", scenario, task=task, overwrite=overwrite, resume=resume
+            results.folder,
+            "run",
+            scenario,
+            task=task,
+            overwrite=overwrite,
+            resume=resume,
+            pool=pool,
         ) as folder,
     ):
         run_into(folder, scenario, pool, strategies, progress)
@@ -129,10 +135,15 @@ def sweep(
             task=plan.task,
             overwrite=overwrite,
             resume=resume,
+            pool=pool,
         ) as folder,
     ):
-        for run, error in sweep_into(folder, plan, pool, progress):
-            warn(f"run {run} failed: {error}")
+        try:
+            for run, error in sweep_into(folder, plan, pool, progress):
+                warn(f"run {run} failed: {error}")
+        except ClusterLostError as error:
+            folder.failure = str(error)
+            warn(f"{error}, so the sweep is unfinished. Go on with resume=True.")
     return results
 
 

@@ -6,8 +6,8 @@ import os
 import sqlite3
 from collections.abc import Sequence
 
-from sim.console import fail
-from sim.libraries import ONE_THREAD, version_of
+from sim.console import escape_what_cannot_be_shown, fail
+from sim.libraries import ONE_THREAD, safe_import_path, version_of
 from sim.workers import WorkerError
 
 COMMANDS = (
@@ -39,6 +39,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     for variable, value in ONE_THREAD.items():
         os.environ.setdefault(variable, value)  # only heeded before numpy loads
+    escape_what_cannot_be_shown()
     parser = build_parser()
     try:
         args = parser.parse_args(argv)
@@ -48,7 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help()
         return 0
     try:
-        return _execute(args)
+        with safe_import_path():
+            return _execute(args)
     except KeyboardInterrupt as interrupt:
         fail("interrupted", interrupt)
         return 130

@@ -1,8 +1,12 @@
 """What the terminal shows. Markup is off everywhere, so users' names stay text."""
 
+import os
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from io import TextIOWrapper
 from math import isnan
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -10,10 +14,27 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-_errors = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
-
 _UNLIMITED_WIDTH = 10_000
+
+
+class _Console(Console):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(markup=False, highlight=False, emoji=False, **options)
+
+    def on_broken_pipe(self) -> None:
+        """After `| head` has read enough, the work goes on unseen."""
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+
+
+console = _Console(soft_wrap=True)
+_errors = _Console(soft_wrap=True, stderr=True)
+
+
+def escape_what_cannot_be_shown() -> None:
+    """A redirected stream has the system's code page, which may lack a letter of a name."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def warn(message: str) -> None:
@@ -53,7 +74,7 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
     console.print()
     console.print(title, style="bold")
     # A log file has no width to fit, and a folded number cannot be searched for.
-    target = console if console.is_terminal else Console(file=console.file, width=_UNLIMITED_WIDTH)
+    target = console if console.is_terminal else _Console(file=console.file, width=_UNLIMITED_WIDTH)
     target.print(table)
 
 

@@ -1,6 +1,10 @@
-"""The libraries that results depend on: their versions and their threads."""
+"""The libraries that results depend on: their versions, their threads, and where they load from."""
 
+import os
 import platform
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 
 # The matrices are small, so more BLAS threads only fight with the other workers.
@@ -19,6 +23,7 @@ _RECORDED = (
 )
 
 
+@cache
 def version_of(package: str) -> str:
     try:
         return version(package)
@@ -28,3 +33,27 @@ def version_of(package: str) -> str:
 
 def library_versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version_of(name) for name in _RECORDED}
+
+
+def merged_versions(*records: Mapping[str, str]) -> dict[str, str]:
+    """Where the records differ on a library, all its versions, separated by commas."""
+    found: dict[str, set[str]] = {}
+    for record in records:
+        for name, versions in record.items():
+            found.setdefault(name, set()).update(versions.split(", "))
+    return {name: ", ".join(sorted(versions)) for name, versions in found.items()}
+
+
+@contextmanager
+def safe_import_path() -> Iterator[None]:
+    """Keep the working directory, which may be a stranger's scenario, off the import path of the
+    Pythons that libraries start: workers, and the trackers of their semaphores."""
+    before = os.environ.get("PYTHONSAFEPATH")
+    os.environ["PYTHONSAFEPATH"] = "1"
+    try:
+        yield
+    finally:
+        if before is None:
+            os.environ.pop("PYTHONSAFEPATH", None)
+        else:
+            os.environ["PYTHONSAFEPATH"] = before

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from scenarios.faults import Fault, InputError, listed
+from scenarios.folders import contents
 from scenarios.importers.draft import Draft, Row
 from scenarios.reading.sources import SETTINGS_FILE
 from scenarios.scenario import Scenario
@@ -25,7 +26,7 @@ _ALWAYS_SHOWN = {"load_mw", "profile", "limit_mw", "cost_a", "min_mw", "shift_up
 
 def replaceable_files(out: Path, overwrite: bool) -> set[str]:
     """What an earlier import wrote to the folder. Raises if the folder is not ours to write."""
-    if not out.exists() or (out.is_dir() and not any(out.iterdir())):
+    if not out.exists() or (out.is_dir() and not contents(out)):
         return set()
     if not (out / NOTES_FILE).is_file():
         cause = "exists and is not an earlier import, so it is left alone"

@@ -32,13 +32,16 @@ def register(subparsers: Any) -> None:
 def _check(args: argparse.Namespace) -> None:
     from scenarios import InputError
     from sim.ac.check import check_run
-    from sim.results.folder import open_results
+    from sim.results.folder import open_results, read_description
 
     if args.out and args.out.resolve() == args.run.resolve():
         raise InputError("--out is the run's own folder. Choose another for the check.")
     with progress_bar("Power flows", total=None) as advance:
         check = check_run(args.run, advance)
-    with open_results(args.out, "ac-check", check.scenario, overwrite=args.overwrite) as folder:
+    task = read_description(args.run).get("task")  # plugged-in strategies make it another run
+    with open_results(
+        args.out, "ac-check", check.scenario, task=task, overwrite=args.overwrite
+    ) as folder:
         folder.update(warnings=list(check.warnings))
         for name, table in check.tables.items():
             folder.write_table(name, table)

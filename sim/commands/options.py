@@ -58,7 +58,11 @@ def add_output(parser: argparse.ArgumentParser, resume: bool = True) -> None:
         "--out", metavar="DIR", type=Path, help="the result folder (default: a new one in results/)"
     )
     existing = parser.add_mutually_exclusive_group()
-    existing.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+    existing.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="replace the results in DIR, or else those of the same job in results/",
+    )
     if resume:
         existing.add_argument("--resume", action="store_true", help="go on where DIR stopped")
     parser.add_argument("--no-report", action="store_true", help="do not write report.html")
@@ -99,6 +103,7 @@ def results_from(
     kind: str,
     scenario: Scenario | None = None,
     task: Mapping[str, Any] | None = None,
+    pool: Pool | None = None,
 ) -> AbstractContextManager[ResultFolder]:
     from sim.results.folder import open_results
 
@@ -110,6 +115,7 @@ def results_from(
         overwrite=args.overwrite,
         resume=getattr(args, "resume", False),
         overrides=dict(getattr(args, "set", ())),
+        pool=pool,
     )
 
 

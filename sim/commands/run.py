@@ -26,7 +26,10 @@ def run(args: argparse.Namespace) -> None:
     from sim.execution.schedule import days_are_independent
 
     scenario = options.scenario_from(args)
-    with options.pool_from(args) as pool, options.results_from(args, "run", scenario) as folder:
+    with (
+        options.pool_from(args) as pool,
+        options.results_from(args, "run", scenario, pool=pool) as folder,
+    ):
         if not pool.is_serial and not days_are_independent(scenario):
             console.print("Agents learn, so days run in turn. Workers serve only deviation checks.")
         run_into(folder, scenario, pool)

@@ -8,12 +8,10 @@ from typing import TYPE_CHECKING
 
 from sim.commands import options
 from sim.console import console, progress_bar
-from sim.workers import open_pool
+from sim.workers import WorkerError, open_pool
 
 if TYPE_CHECKING:
     from sim.stability import Analysis
-
-CHECKPOINT = "state/clearings.jsonl"
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +32,7 @@ def analyse(
     find: Callable[..., Analysis],
     print_figures: Callable[[Analysis], None],
 ) -> None:
+    from sim.results.ownership import CHECKPOINT
     from sim.stability.study import game_of, known_agents
 
     scenario = options.scenario_from(args)
@@ -43,16 +42,16 @@ def analyse(
     workers = args.workers or (1 if game_of(scenario, day).is_small else None)
     with (
         open_pool(workers, args.scheduler) as pool,
-        options.results_from(args, kind, scenario, task={"agents": ", ".join(agents)}) as folder,
+        options.results_from(args, kind, scenario, {"agents": ", ".join(agents)}, pool) as folder,
         progress_bar(f"Clearing offers for {day}", total=None) as advance,
     ):
         folder.update(dates=[day.isoformat()])
-        checkpoint = folder.path / CHECKPOINT
+        checkpoint = folder.claim(CHECKPOINT)
         try:
             analysis = find(
                 scenario, agents=agents, pool=pool, checkpoint=checkpoint, progress=advance
             )
-        except KeyboardInterrupt as interruption:
+        except (KeyboardInterrupt, WorkerError) as interruption:
             interruption.add_note("The clearings so far are saved: add --resume to go on.")
             raise
         for name, table in analysis.tables.items():

@@ -59,7 +59,7 @@ def sweep(args: argparse.Namespace) -> int:
         from sim.execution.sweeps import sweep_into
 
         plan = _plan(args)
-        with options.results_from(args, "sweep", plan.scenario, plan.task) as folder:
+        with options.results_from(args, "sweep", plan.scenario, plan.task, pool) as folder:
             failures = sweep_into(folder, plan, pool)
     _print_summary(folder.path)
     options.finish(args, folder.path)

@@ -14,7 +14,7 @@ from sim.execution.schedule import Job, work_through
 from sim.results.export import ANALYSIS_TABLE, exporting
 from sim.results.folder import ResultFolder
 from sim.results.store import ANALYSIS, Store, write_store
-from sim.workers import Pool, WorkerError
+from sim.workers import ClusterLostError, Pool, WorkerError
 
 MAX_RUNS = 100_000
 
@@ -105,6 +105,10 @@ def sweep_into(
         store.forget_failures()
         advance(sum(len(store.finished(run["run"])) for run in runs))
         for job, result in work_through(_jobs(plan, store), pool):
+            if isinstance(result, ClusterLostError):
+                raise result
+            if isinstance(result, WorkerError):
+                folder.failure = str(result)
             if isinstance(result, Exception):
                 store.record_failure(job.run, _explain(result))
                 failures.append((job.run, result))

@@ -8,6 +8,8 @@ from sim.report.page import render
 from sim.report.run import run_page
 from sim.report.stability import stability_page
 from sim.results.files import atomic_write
+from sim.results.folder import ResultFolder
+from sim.results.ownership import REPORT
 from sim.results.stored import StoredResults
 
 __all__ = ["write_report"]
@@ -25,7 +27,7 @@ def write_report(folder: str | Path) -> Path:
     """Write `report.html` from what the folder holds, and return its path."""
     results = StoredResults(folder)
     html = render(_PAGES.get(results.kind, plain_page)(results))
-    path = results.path / "report.html"
+    path = ResultFolder(results.path, results.description).claim(REPORT)
     with atomic_write(path) as file:
         file.write(html)
     return path

@@ -10,8 +10,8 @@ import pandas as pd
 from market.outcome import ClearingError
 from sim.recording.columns import DAY_TABLES, PERIOD_TABLES
 from sim.recording.metrics import TOTALS, summarise, worst_status
-from sim.results.csv_tables import write_table
-from sim.results.folder import FolderBusyError, ResultFolder, read_description, sole_writer
+from sim.results.folder import ResultFolder, read_description
+from sim.results.lock import FolderBusyError, sole_writer
 from sim.results.store import ANALYSIS, Store, read_store
 
 ONLY_RUN = 1  # the number under which `run` stores its days
@@ -26,9 +26,9 @@ def exporting(folder: ResultFolder, store: Store) -> Iterator[None]:
     except BaseException as error:
         with suppress(Exception):  # on a full disk this fails too; the first error is the news
             error.add_note(_what_is_kept(folder, store, error))
-            export_tables(folder.path, folder.description, store)
+            export_tables(folder, store)
         raise
-    export_tables(folder.path, folder.description, store)
+    export_tables(folder, store)
 
 
 def refresh_tables(folder: str | Path) -> None:
@@ -36,19 +36,20 @@ def refresh_tables(folder: str | Path) -> None:
     path, description = Path(folder), read_description(folder)
     if description["kind"] in ("run", "sweep") and description["status"] != "complete":
         with suppress(FolderBusyError), sole_writer(path), read_store(path) as store:
-            export_tables(path, description, store)
+            export_tables(ResultFolder(path, description), store)
 
 
-def export_tables(path: Path, description: Mapping[str, Any], store: Store) -> None:
+def export_tables(folder: ResultFolder, store: Store) -> None:
+    description = folder.description
     if description["kind"] == "run":
         for name in DAY_TABLES | PERIOD_TABLES:
-            write_table(path, name, store.chunks(name, ONLY_RUN))
+            folder.write_table(name, store.chunks(name, ONLY_RUN))
         return
     task = description["task"]
     names = [*DAY_TABLES, *(PERIOD_TABLES if task["period_tables"] else ())]
     for name in names + [ANALYSIS_TABLE[analysis] for analysis in task["analysis"]]:
-        write_table(path, name, store.chunks(name))
-    write_table(path, "summary", _summary(description, store))
+        folder.write_table(name, store.chunks(name))
+    folder.write_table("summary", _summary(description, store))
 
 
 def _what_is_kept(folder: ResultFolder, store: Store, error: BaseException) -> str:

@@ -1,8 +1,7 @@
-"""A result folder: its description, its one writer, and the guard against losing results."""
+"""A result folder: its description, and the guard against losing results."""
 
 import json
 import re
-import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -10,50 +9,46 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from filelock import FileLock, Timeout
 
 from scenarios import InputError, Scenario
+from scenarios.folders import contents
 from sim.console import warn
-from sim.libraries import library_versions
+from sim.libraries import merged_versions
 from sim.results.csv_tables import write_table
-from sim.results.files import PARTIAL_SUFFIX, atomic_write, write_json
-
-__all__ = ["ResultFolder", "atomic_write", "open_results", "read_description", "write_json"]
+from sim.results.files import write_json
+from sim.results.lock import sole_writer
+from sim.results.ownership import OwnFiles, standard_files
+from sim.workers import Pool
 
 FORMAT = "gridgame-results"
 VERSION = 1
 DESCRIPTION = "gridgame.json"
-STORE = "store.sqlite"
 
-_LOCK = ".gridgame.lock"
 _DEFAULT_PARENT = Path("results")
-_OUR_FILES = (
-    STORE,
-    f"{STORE}-journal",
-    "report.html",
-    "equilibrium.json",
-    "deviate.json",
-    "scenario.json",
-    "tables/*.csv",
-)
 
 
 class ResultFolder:
-    """An open, locked result folder."""
+    """A result folder that is open for writing."""
 
-    def __init__(self, path: Path, description: dict[str, Any], resumed: bool) -> None:
+    def __init__(self, path: Path, description: dict[str, Any]) -> None:
         self.path = path
         self.description = description
-        self.resumed = resumed
+        self.failure = ""  # why a job that ends without an exception is still not complete
 
     def update(self, **entries: Any) -> None:
         self.description.update(entries)
-        self.write_json(DESCRIPTION, self.description)
+        write_json(self.path / DESCRIPTION, self.description)
+
+    def claim(self, *names: str) -> Path:
+        """Record files that are about to be written. Returns the path of the first."""
+        OwnFiles(self.path, self.description).claim(*names)
+        return self.path / names[0]
 
     def write_json(self, name: str, content: object) -> None:
-        write_json(self.path / name, content)
+        write_json(self.claim(name), content)
 
     def write_table(self, name: str, table: pd.DataFrame | Iterable[pd.DataFrame]) -> None:
+        self.claim(f"tables/{name}.csv")
         write_table(self.path, name, table)
 
 
@@ -84,26 +79,6 @@ def require_version(path: Path, found: object, known: int) -> None:
         )
 
 
-class FolderBusyError(InputError):
-    """Another process holds the folder's lock."""
-
-
-@contextmanager
-def sole_writer(path: Path) -> Iterator[None]:
-    """The system releases the lock when its holder dies, so it is never stale."""
-    lock = FileLock(path / _LOCK)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise FolderBusyError(
-            f"another gridgame process is writing to {path}. Wait for it, or choose another --out."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
 @contextmanager
 def open_results(
     path: str | Path | None,
@@ -114,44 +89,58 @@ def open_results(
     overwrite: bool = False,
     resume: bool = False,
     overrides: Mapping[str, str] | None = None,
+    pool: Pool | None = None,
 ) -> Iterator[ResultFolder]:
     """Claim a folder. `task` holds whatever, besides the scenario, a resumed job must share."""
     if overwrite and resume:
         raise InputError("choose either overwrite or resume")
+    pool = pool or Pool()
     wanted = _describe(kind, scenario, task or {}, overrides or {})
+    wanted["libraries"] = pool.libraries()
     path = _default_path(wanted, overwrite, resume) if path is None else Path(path)
     _make_folder(path)
     with sole_writer(path):
-        folder = ResultFolder(path, wanted, resumed=False)
-        if (path / DESCRIPTION).exists():
-            found = read_description(path)
-            if resume:
-                _require_same_job(path, found, wanted)
-                folder = ResultFolder(path, found, resumed=True)
-            elif overwrite:
-                write_json(path / DESCRIPTION, found | {"status": "failed", "error": "overwritten"})
-                _remove_results(path)
-            else:
-                raise InputError(
-                    f"{path} already holds results. Choose another --out, or add --overwrite to "
-                    "replace them, or --resume to finish them."
-                )
-        folder.update(status="running", error="")
+        folder = ResultFolder(path, _take_over(path, wanted, overwrite, resume))
+
+        def mark(status: str, error: str) -> None:
+            libraries = merged_versions(folder.description.get("libraries", {}), pool.libraries())
+            folder.update(status=status, error=error, libraries=libraries)
+
+        mark("running", "")
         try:
             yield folder
         except BaseException as error:
             status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
             with suppress(OSError):  # a full disk must not hide the first error
-                folder.update(status=status, error=str(error))
+                mark(status, str(error))
             raise
-        folder.update(status="complete")
+        mark("failed" if folder.failure else "complete", folder.failure)
+
+
+def _take_over(path: Path, wanted: dict[str, Any], overwrite: bool, resume: bool) -> dict[str, Any]:
+    """Make room for the wanted job, or find it begun. Returns the description to go on with."""
+    found = read_description(path) if (path / DESCRIPTION).exists() else None
+    if found and resume:
+        _require_same_job(path, found, wanted)
+        return found
+    if found and not overwrite:
+        raise InputError(
+            f"{path} already holds results. Choose another --out, or add --overwrite to "
+            "replace them, or --resume to finish them."
+        )
+    own = OwnFiles(path, found)
+    own.require_free(standard_files(wanted))
+    if found:
+        write_json(path / DESCRIPTION, found | {"status": "failed", "error": "overwritten"})
+    own.remove_all()
+    return wanted
 
 
 def _describe(
     kind: str, scenario: Scenario | None, task: Mapping[str, Any], overrides: Mapping[str, str]
 ) -> dict[str, Any]:
     description = {"format": FORMAT, "version": VERSION, "kind": kind, "status": "running"}
-    description |= {"task": dict(task), "libraries": library_versions()}
+    description |= {"task": dict(task)}
     if scenario is not None:
         description |= {
             "name": scenario.name,
@@ -168,25 +157,28 @@ def _describe(
 
 
 def _default_path(wanted: Mapping[str, Any], overwrite: bool, resume: bool) -> Path:
-    """The first free name or, to resume, the last folder of the same job."""
+    """The first free name or, to overwrite or resume, the last folder of the same job."""
     words = [wanted.get("name", ""), "" if wanted["kind"] == "run" else wanted["kind"]]
     stem = re.sub(r"[^\w-]+", "-", " ".join(words)).strip("-")[:60] or "run"
-    taken: list[Path] = []
-    for number in count(1):
-        path = _DEFAULT_PARENT / (stem if number == 1 else f"{stem}-{number}")
-        if overwrite or not path.exists():
-            break
-        taken.append(path)
-    if resume and taken:
-        return next((old for old in reversed(taken) if _holds_job(old, wanted)), taken[-1])
-    return path
+    numbered = re.compile(rf"{re.escape(stem)}(?:-(\d+))?")
+    matches = (numbered.fullmatch(path.name) for path in _DEFAULT_PARENT.glob(f"{stem}*"))
+    names = [m[0] for m in sorted(filter(None, matches), key=lambda m: -int(m[1] or 1))]
+    if overwrite or resume:
+        taken = [_DEFAULT_PARENT / name for name in names]
+        if same := next((path for path in taken if _holds_job(path, wanted)), None):
+            return same
+        if resume and taken:
+            return taken[0]  # to be refused, with the reason
+    free = (_DEFAULT_PARENT / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
+    return next(path for path in free if not path.exists())
 
 
 def _holds_job(path: Path, wanted: Mapping[str, Any]) -> bool:
     try:
-        return not _differences(read_description(path), wanted)
+        found = read_description(path)
     except InputError:
         return False
+    return found.get("name") == wanted.get("name") and not _differences(found, wanted)
 
 
 def _make_folder(path: Path) -> None:
@@ -196,23 +188,11 @@ def _make_folder(path: Path) -> None:
         raise InputError(f"{path} cannot be a result folder: {error.strerror}") from None
     if (path / DESCRIPTION).exists():
         read_description(path)
-    elif {entry.name for entry in path.iterdir()} - {_LOCK, f".{DESCRIPTION}{PARTIAL_SUFFIX}"}:
+    elif any(not name.startswith((".gridgame.", "..gridgame.")) for name in contents(path)):
         raise InputError(
             f"{path} holds files that are not gridgame results, so it is left alone. "
             "Choose a new or empty folder."
         )
-
-
-def _remove_results(path: Path) -> None:
-    """Files that the user added stay, and no link is followed."""
-    for name in ("tables", "state"):
-        if (path / name).is_symlink():
-            (path / name).unlink()
-    for pattern in _OUR_FILES:
-        for file in path.glob(pattern):
-            file.unlink()
-    if (path / "state").is_dir():
-        shutil.rmtree(path / "state")
 
 
 def _require_same_job(path: Path, found: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:

@@ -12,7 +12,8 @@ import pandas as pd
 
 from scenarios import InputError, Scenario
 from sim.recording.columns import COLUMNS, FLAGS, Tables
-from sim.results.folder import STORE, ResultFolder, read_description, require_version
+from sim.results.folder import ResultFolder, read_description, require_version
+from sim.results.ownership import STORE, STORE_FILES
 
 VERSION = 1
 ANALYSIS = "analysis"  # the entry that follows a sweep run's days
@@ -91,7 +92,7 @@ class Store:
 
 @contextmanager
 def write_store(folder: ResultFolder, scenario: Scenario) -> Iterator[Store]:
-    path = folder.path / STORE
+    path = folder.claim(*STORE_FILES)
     with _connect(path) as db:
         if _is_blank(db):
             _create(db, scenario, folder.description["libraries"])

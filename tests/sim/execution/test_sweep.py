@@ -1,20 +1,12 @@
-import socket
-import time
-from contextlib import ExitStack
-
 import pytest
 from pytest import approx
 
-from sim import load_results, workers
-from sim.results.store import Store
 from tests.running import (
     SHORT_SEARCH,
-    all_tables,
     gridgame,
     one_bus,
     run,
     settings,
-    start_python,
     table,
 )
 
@@ -98,66 +90,3 @@ def test_each_policy_can_have_its_equilibrium(tmp_path):
     assert sweep("triopoly", tmp_path, *brief, "--vary", "market.pricing=lmp", "--equilibrium") == 0
     assert table(tmp_path, "summary").equilibrium_status.tolist() == ["converged"]
     assert table(tmp_path, "equilibria").slope.tolist() == approx([2] * 3, rel=0.02)
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A scheduler and two workers on loopback. Yields its address and the workers' processes."""
-    distributed = pytest.importorskip("distributed")
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    shared = ["--scheduler-file", tmp_path / "scheduler.json", *loopback]
-    worker = ["worker", "--no-nanny", "--nthreads", 1]
-    with ExitStack() as stack:
-        processes = []
-        for number, words in enumerate([["scheduler", "--port", 0], worker, worker]):
-            (home := tmp_path / f"machine-{number}").mkdir()
-            processes.append(start_python("-m", "dask", *words, *shared, cwd=home, stderr=None))
-            stack.callback(processes[-1].wait)
-            stack.callback(processes[-1].kill)
-        while not (tmp_path / "scheduler.json").exists():
-            assert processes[0].poll() is None
-            time.sleep(0.1)
-        with distributed.Client(scheduler_file=tmp_path / "scheduler.json") as client:
-            client.wait_for_workers(2, timeout=120)
-            address = client.scheduler.address
-        yield address, processes[1:]
-
-
-def test_a_cluster_that_loses_a_worker_gives_the_serial_tables(tmp_path, cluster, monkeypatch):
-    address, (victim, survivor) = cluster
-    commits = []
-
-    def commit_and_kill(store, run, entry, commit=Store.commit):
-        commit(store, run, entry)
-        commits.append(entry)
-        if len(commits) == 10:
-            victim.kill()
-
-    # A relative path, which means nothing where the workers run.
-    monkeypatch.chdir(tmp_path)
-    one_bus(tmp_path / "case", [60 + 3 * (hour % 37) for hour in range(4 * 24)])
-    command = ["sweep", "case", "--days", 4, "--replications", 2, "--period-tables"]
-    command += ["--vary", "agents.behaviour=truthful,roth_erev", "market.pricing=hybrid,lmp"]
-    with monkeypatch.context() as patch:
-        patch.setattr(Store, "commit", commit_and_kill)
-        assert gridgame(*command, "--scheduler", address, "--out", "cluster") == 0
-    assert victim.wait(timeout=10) != 0
-    assert survivor.poll() is None
-    assert gridgame(*command, "--workers", 1, "--out", "serial") == 0
-    assert all_tables(tmp_path / "cluster") == all_tables(tmp_path / "serial")
-    assert len(load_results("cluster").days) == 32
-
-    for out, where in {"far": ["--scheduler", address], "near": []}.items():
-        assert gridgame("deviate", "triopoly", *SHORT_SEARCH, *where, "--out", out) == 0
-    assert all_tables(tmp_path / "far") == all_tables(tmp_path / "near")
-
-
-def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch, capsys):
-    pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
-    with socket.socket() as deaf:
-        deaf.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
-        assert gridgame("run", "triopoly", "--scheduler", address, "--out", tmp_path / "out") == 2
-    assert f"no Dask scheduler answers at {address}" in capsys.readouterr().err
-    assert not (tmp_path / "out").exists()

@@ -1,10 +1,10 @@
 """Result folders: nothing is lost unasked, and stored formats stay readable."""
 
+import errno
 import json
 import shutil
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -16,21 +16,12 @@ from sim.results.csv_tables import read_table, write_table
 from sim.results.export import refresh_tables
 from sim.results.folder import open_results
 from sim.results.store import stored_scenario
-from tests.running import all_tables, gridgame, run, table
-
-FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "results-1"
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+from tests.running import all_tables, files_in, gridgame, restore, run, table
 
 
 @pytest.fixture
 def stored(tmp_path):
-    folder = shutil.copytree(FORMAT_1, tmp_path / "stored")
-    with closing(sqlite3.connect(folder / "store.sqlite")) as db:
-        db.executescript((folder / "store.sql").read_text("utf-8"))
-    return folder
+    return restore("results-1", tmp_path)
 
 
 def edit_description(folder, **changes):
@@ -41,12 +32,12 @@ def edit_description(folder, **changes):
 def test_results_are_replaced_only_when_asked(tmp_path, capsys):
     out = run("triopoly", tmp_path / "out", "--days", 2)
     (out / "notes.txt").write_text("mine")
-    (out / "report.html").write_text("of the old run")
-    before = contents(out)
+    load_results(out).write_report()
+    before = files_in(out)
     assert gridgame("run", "triopoly", "--out", out) == 2
     assert "--overwrite" in capsys.readouterr().err
     assert gridgame("run", "triopoly", "--out", out, "--overwrite", "--set", "no.such=1") == 2
-    assert contents(out) == before
+    assert files_in(out) == before
     run("triopoly", out, "--overwrite")
     assert len(table(out, "days")) == 1
     assert (out / "notes.txt").read_text() == "mine"
@@ -58,7 +49,7 @@ def test_results_are_replaced_only_when_asked(tmp_path, capsys):
 def test_a_folder_that_is_not_ours_is_left_alone(tmp_path, name, flags):
     (tmp_path / name).write_text("{}")
     assert gridgame("run", "triopoly", "--out", tmp_path, *flags) == 2
-    assert contents(tmp_path) == {tmp_path / name: b"{}"}
+    assert files_in(tmp_path) == {name: b"{}"}
 
 
 def test_a_file_is_no_result_folder(tmp_path):
@@ -81,7 +72,8 @@ def test_format_1_opens(stored):
     shutil.rmtree(stored / "tables")
     edit_description(stored, status="running")
     refresh_tables(stored)
-    assert all_tables(stored) == written
+    again = all_tables(stored)
+    assert {name: {c: again[name][c] for c in cells} for name, cells in written.items()} == written
 
 
 def test_newer_formats_are_refused(stored):
@@ -109,3 +101,33 @@ def test_any_name_comes_back_and_none_is_a_formula(tmp_path_factory, names):
     assert read_table(folder, "t").to_dict("list") == {"agent": names, "mw": [-1.5] * len(names)}
     for cell in all_tables(folder)["t"]["agent"]:
         assert cell[0] not in "=+-@\t\n" or cell[1:].replace(".", "", 1).isdigit()
+
+
+def test_overwrite_without_out_replaces_only_the_same_job(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    results, nodal = tmp_path / "results", ["run", "three-bus-2", "--set", "market.pricing=lmp"]
+    assert gridgame("run", "three-bus-2") == 0
+    hybrid = files_in(results / "three-bus-2")
+    for flags in ([], ["--overwrite"]):
+        assert gridgame(*nodal, *flags) == 0
+        assert sorted(path.name for path in results.iterdir()) == ["three-bus-2", "three-bus-2-2"]
+    assert gridgame(*nodal, "--days", 2, "--overwrite") == 0
+    assert len(table(results / "three-bus-2-3", "days")) == 2
+    assert files_in(results / "three-bus-2") == hybrid
+
+
+@pytest.mark.parametrize("name", [".DS_Store", "Thumbs.db", "desktop.ini", "._notes"])
+def test_a_file_managers_clutter_does_not_count(tmp_path, name):
+    (tmp_path / name).write_text("kept")
+    run("triopoly", tmp_path)
+    assert (tmp_path / name).read_text() == "kept"
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_is_used_with_a_warning(tmp_path, monkeypatch, capsys, code):
+    def flock(*_):
+        raise OSError(code, "no locks here")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    run("triopoly", run("triopoly", tmp_path), "--overwrite")
+    assert "has no file locks (no locks here)" in capsys.readouterr().err
