@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from time import perf_counter
 
 import mesa
@@ -10,6 +11,8 @@ from market.clearing import clear
 from market.outcome import Clearing
 from market.records import Dso, MarketDay, Rules, SolverOptions, Unit
 from market.settlement.accounts import settle
+from market.verification.audit import Audit
+from market.verification.regret import regrets
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,15 @@ class Session:
     clearing: Clearing
     revenue: dict[str, float]  # $ by account, summing to zero
     seconds: float  # building, solving, bounding and verifying
+
+    @cached_property
+    def audit(self) -> Audit:
+        return Audit(self.offered, self.rules)
+
+    @cached_property
+    def regrets(self) -> dict[str, float]:
+        """Worked out again from the published outcome, for the agents' own check."""
+        return regrets(self.audit, self.clearing.outcome)
 
 
 class OperatorAgent(mesa.Agent):

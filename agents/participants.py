@@ -12,8 +12,9 @@ from agents.market_operator import Bid, Session
 from agents.strategies import Situation, Strategy
 from market.offers import Offer
 from market.outcome import VerificationError
-from market.records import Array, Dso, MarketDay, Unit
-from market.verification.regret import agent_regret, regret_tolerance
+from market.records import Dso, MarketDay, Unit
+from market.settlement.accounts import dso_cost, running_cost
+from market.verification.regret import regret_tolerance
 
 
 class OfferError(ValueError):
@@ -79,11 +80,12 @@ class Participant(mesa.Agent, ABC):
         self.regret = 0.0
         for session in sessions:
             day, outcome = session.offered, session.clearing.outcome
-            regret = agent_regret(day, session.rules, outcome, self.name)
-            if not regret <= regret_tolerance(day, outcome):
+            regret = session.regrets[self.name]
+            if not regret <= regret_tolerance(session.audit, outcome):
                 raise VerificationError(
-                    f"on {day.periods[0][:10]}, {self.name} could earn {regret:.6g} $ more at the "
-                    "posted prices than with its cleared schedule"
+                    f"on {day.periods[0][:10]}, {self.name} could earn {regret:.6g} "
+                    f"{session.rules.currency} more at the posted prices than with its cleared "
+                    f"schedule"
                 )
             self.regret = max(self.regret, regret)
 
@@ -110,7 +112,7 @@ class GencoAgent(Participant):
     def true_cost(self, scenario: int, session: Session) -> float:
         mine = [g for g, unit in enumerate(session.offered.units) if unit.owner == self.name]
         dispatch = session.clearing.outcome.dispatch[:, mine]
-        return _hourly_cost(self.units[scenario], dispatch) * session.offered.hours
+        return running_cost(self.units[scenario], dispatch, session.offered.hours)
 
 
 class DsoAgent(Participant):
@@ -126,10 +128,4 @@ class DsoAgent(Participant):
     def true_cost(self, scenario: int, session: Session) -> float:
         position = [dso.name for dso in session.offered.dsos].index(self.name)
         schedule = session.clearing.outcome.feeders[position]
-        lost_load = session.rules.price_cap * float(schedule.shed.sum())
-        generation = _hourly_cost(self.feeders[scenario].units, schedule.dispatch)
-        return (generation + lost_load) * session.offered.hours
-
-
-def _hourly_cost(units: Sequence[Unit], dispatch: Array) -> float:
-    return float(sum(unit.hourly_cost(dispatch[:, g]).sum() for g, unit in enumerate(units)))
+        return dso_cost(self.feeders[scenario], schedule, session.rules, session.offered.hours)

@@ -20,7 +20,10 @@ class Relaxation(IntEnum):
 
     NONE = 0
     CONGESTED_ENDS = 1  # uniform pricing only: hybrid pricing at u = 1
-    EVERY_BUS = 2
+    EVERY_BUS = 2  # as far as `Rules.relaxation` lets each fall
+    PRICE_LIMITS = (
+        3  # a follower gets its nodal price, although that is beyond the cap or the floor
+    )
 
 
 class ClearingError(Exception):
@@ -43,6 +46,9 @@ class FeederSchedule:
     flow: Array  # by Dso.lines, from_node to to_node
     voltage: Array  # by Dso.nodes, per unit
     price: Array  # by Dso.nodes: the DSO's marginal cost of load there
+    # With these, verification can show the schedule to be the DSO's best. It trusts neither.
+    value: Array  # by Dso.nodes: `price`, except where a rule keeps a node's shed load fixed
+    worth: Array  # by Dso.storage: of a MWh in store
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +66,17 @@ class Outcome:
     relaxation: tuple[Relaxation, ...] = ()
     least_cost: "Outcome | None" = None  # what sets the MCP's limit, and the source of `lmp`
     unconstrained: "Outcome | None" = None  # redispatch: the market without line limits
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """One island's outcome, not yet verified, and what its solver claims."""
+
+    outcome: Outcome
+    shortfall: float | None = 0.0  # the payment less its lower bound
+    doubtful: tuple[str, ...] = ()  # periods relaxed with no proof that they had to be
+    fewest_relaxed: bool = True  # whether it is proven that no other set of periods would do
+    rivals: tuple[Outcome, ...] = ()  # others whose payments lie within the gap
 
 
 @dataclass(frozen=True, eq=False)

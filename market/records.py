@@ -1,4 +1,4 @@
-"""What the market is told: the grid, the offers and the rules. Units are MW, MWh and $/MWh."""
+"""What the market is told: grid, offers and rules. Units are MW and MWh; $ is any currency."""
 
 from dataclasses import dataclass
 from math import inf
@@ -8,7 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Index = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 Pricing = Literal["hybrid", "uniform", "pay_as_bid", "lmp", "redispatch"]
+RelaxationRule = Literal["every_bus", "nodal"]
 Method = Literal["decomposed", "monolithic"]
 
 BASE_MVA = 100.0
@@ -47,8 +50,8 @@ class Unit:
     name: str
     owner: str  # a GENCO, or the DSO of a feeder generator
     bus: str  # a feeder generator's node
-    cost_a: float
-    cost_b: float
+    cost_a: float | Array  # an offer may differ from period to period
+    cost_b: float | Array
     min_mw: Array
     max_mw: Array
     cost_c: float = 0.0
@@ -65,7 +68,7 @@ class Unit:
         """The cost of the last MWh produced."""
         marginal = 2 * self.cost_a * mw + self.cost_b
         for step in self.steps:
-            marginal = marginal + step.rise * (mw > step.from_mw + 1e-6)
+            marginal = marginal + step.rise * (mw > step.from_mw + 1e-8 * abs(step.from_mw))
         return marginal
 
 
@@ -140,6 +143,13 @@ class Rules:
     price_cap: float = 3000.0
     shedding: bool = True
     offer_cap: float = inf  # marginal offers above it count as offers at it
+    relaxation: RelaxationRule = "every_bus"
+    currency: str = "$"  # a label
+
+    @property
+    def loading(self) -> float:
+        """u under the hybrid rules. Above 1 no bus takes a discount, and at 0 every bus may."""
+        return {"uniform": inf, "pay_as_bid": 0.0}.get(self.pricing, self.threshold)
 
 
 @dataclass(frozen=True)
@@ -148,3 +158,5 @@ class SolverOptions:
     gap: float = 1e-3
     time_limit: float = 60.0
     presolve: bool = False
+    prove: bool = True  # if not, the same outcome is found with no bound on its payment
+    reverse: bool = False  # hand the records to the solvers in the opposite order

@@ -29,7 +29,7 @@ class Multipliers:
         return -float(price @ limit)
 
     def movement_cost(self, problem: Problem) -> Array:
-        return (problem.store_limits.matrix.T @ self.store_price).reshape(self.plan.shape)
+        return problem.store_limits.matrix.weighted(self.store_price).reshape(self.plan.shape)
 
     def values(self, problem: Problem, point: Point) -> Array:
         """By period: the objective of its small MILP at a feasible point."""
@@ -42,6 +42,8 @@ def best_multipliers(model: DayModel, point: Point) -> Multipliers:
     """The best if each period had to keep the binaries of `point`: a convex program's duals."""
     problem = model.rule.problem
     res, stores = problem.resources, problem.store_limits
+    if not res.flexible.any():
+        return Multipliers(point.mw, point.store_price)
     binaries = descent.with_pattern(model, descent.regime(model, point), point, stores=False)
     solution = descent.penalised(model, binaries, point, weight=1.0)
     if solution is None:
@@ -90,7 +92,7 @@ def solve_cells(
         result = solve_mixed(
             replace(models.batch.program(slice(i, i + 1)), cost=cost[i]),
             models.template.integer,
-            models.squares(near.mw[[t]]),
+            models.squares(near.mw, slice(i, i + 1)),
             replace(effort, deadline=deadline),
             known[t],
         )

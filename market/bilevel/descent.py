@@ -30,7 +30,9 @@ def regime(model: DayModel, point: Point, previous: Array | None = None) -> Arra
     rule, cells, chosen = model.rule, model.cells, model.periods.chosen
     res = rule.problem.resources
     excess = rule.excess_loading(point)[:, chosen.sides]
-    used = (point.discount > 10 * NEAR) @ rule.ends[chosen.sides].T
+    floors = rule.has_floors(cells.level)
+    lowered = np.where(floors[:, None], rule.floor - point.price, point.discount) > 10 * NEAR
+    used = lowered @ rule.ends[chosen.sides].T
     loaded = (excess >= -10 * NEAR) & cells.loadable[:, chosen.sides]
     if previous is not None:
         loaded &= used | (excess > 10 * NEAR) | (previous[model.columns("loaded")] == 0)
@@ -47,7 +49,7 @@ def regime(model: DayModel, point: Point, previous: Array | None = None) -> Arra
     wanted = (point.discount > 10 * NEAR).any(axis=1) | (limit >= point.mcp - 10 * NEAR)
     discounted = wanted & np.isfinite(limit) & (loaded.any(axis=1) | rule.all_eligible(cells.level))
     binaries = np.full(len(model.integer), np.nan)
-    binaries[model.columns("loaded")] = loaded & discounted[:, None]
+    binaries[model.columns("loaded")] = loaded & (discounted | floors)[:, None]
     chosen_setter = np.arange(offers.shape[1]) == offers.argmax(axis=1)[:, None]
     binaries[setters] = chosen_setter & discounted[:, None]
     return binaries
@@ -77,7 +79,10 @@ def pairs(model: DayModel, point: Point) -> list[tuple[np.ndarray, Array, Array]
         (model.store_columns("empty"), (stores.upper - lost)[levels], point.store_price[levels]),
         (model.store_columns("full"), (lost - stores.lower)[levels], -point.store_price[levels]),
     ]
-    return [(c.ravel(), slack.ravel(), np.maximum(p.ravel(), 0.0)) for c, slack, p in found]
+    return [
+        (c.ravel(), np.minimum(slack.ravel(), 1e6), np.maximum(p.ravel(), 0.0))
+        for c, slack, p in found
+    ]
 
 
 def regret_by_period(model: DayModel, point: Point) -> Array:
@@ -87,10 +92,12 @@ def regret_by_period(model: DayModel, point: Point) -> Array:
     return np.hstack(regrets).sum(axis=1)
 
 
-def with_pattern(model: DayModel, binaries: Array, point: Point, *, stores: bool = True) -> Array:
+def with_pattern(
+    model: DayModel, binaries: Array, point: Point, *, stores: bool = True, lean: float = 1.0
+) -> Array:
     binaries = binaries.copy()
     for columns, slack, price in pairs(model, point)[: None if stores else 3]:
-        binaries[columns] = price > slack
+        binaries[columns] = lean * price > slack
     return binaries
 
 
@@ -115,13 +122,15 @@ def penalised(
         pull = drag * _DRAG[name] * model.cells.discountable
         program.curvature[model.columns(name)] += pull
         program.cost[model.columns(name)] -= 2 * pull * centre
-    return solve_convex(program, exact=False, persist=False, rough=True)
+    return solve_convex(program, exact=False, rough=True)
 
 
 def solve_pattern(model: DayModel, binaries: Array, near: Point) -> Point | None:
     """The best point with all binaries fixed."""
     if len(model.integer) < _LARGE:
-        solution = solve_convex(model.convex(model.program.cost, binaries), persist=False)
+        solution = solve_convex(
+            model.convex(model.program.cost, binaries), persist=model.rule.scarce.any()
+        )
         return None if solution is None else model.point(solution.x)
     # Large patterns are too degenerate for an interior-point method. Simplex with tangents may
     # stop a few cents above the best, at a point that is feasible all the same.
@@ -130,8 +139,23 @@ def solve_pattern(model: DayModel, binaries: Array, near: Point) -> Point | None
     return None if x is None else model.point(x)
 
 
-def descend(model: DayModel, start: Point, deadline: float) -> tuple[Point | None, Point]:
-    """A feasible point near `start`, which need not be one, and the last point that was tried."""
+def _exactly(model: DayModel, binaries: Array, near: Point) -> Point | None:
+    """Where a limit's slack and multiplier are both tiny, `near` does not tell which is zero."""
+    tried: list[Array] = []
+    for lean in (1.0, 100.0, 0.01):
+        pattern = with_pattern(model, binaries, near, lean=lean)
+        if not any(np.array_equal(pattern, other, equal_nan=True) for other in tried):
+            if found := solve_pattern(model, pattern, near):
+                return found
+            tried.append(pattern)
+    return None
+
+
+def descend(
+    model: DayModel, start: Point, deadline: float, known: Point | None = None
+) -> tuple[Point | None, Point]:
+    """A feasible point near `start`, which need not be one, and the last point that was tried.
+    It is `known` if that is where the descent leads."""
     near, binaries = start, regime(model, start)
     drag = len(model.integer) >= _LARGE
     for attempt in range(_ATTEMPTS):
@@ -139,10 +163,10 @@ def descend(model: DayModel, start: Point, deadline: float) -> tuple[Point | Non
         if solution is None:
             break
         near = model.point(solution.x)
+        if known is not None and np.abs(near.price - known.price).max() < 1e-5:
+            return known, near
         regret = sum(slack @ price for _, slack, price in pairs(model, near))
-        if regret < 1 and (
-            found := solve_pattern(model, with_pattern(model, binaries, near), near)
-        ):
+        if regret < 1 and (found := _exactly(model, binaries, near)):
             return found, near
         if time.monotonic() > deadline:
             break

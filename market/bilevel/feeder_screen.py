@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from market.bilevel.response import crossing, least_mw, most_mw
-from market.least_cost.dispatch import by_period
-from market.problem.arrays import Problem
-from market.problem.network import Index, Mask
+from market.least_cost.dispatch import in_periods
+from market.problem.arrays import Problem, most_use
 from market.problem.resources import Resources
-from market.records import Array
+from market.records import Array, Index, Mask
 from market.solvers.convex import solve_convex
+from market.solvers.matrix import Matrix
 from market.solvers.program import Program
 
 _MARGIN = 1e-6  # a limit is dropped only if it is strictly slack, so its multiplier is zero
@@ -38,10 +37,6 @@ class _Box:
         )
 
 
-def most_use(matrix: Array, low: Array, high: Array) -> Array:
-    return high @ np.maximum(matrix, 0).mT + low @ np.minimum(matrix, 0).mT
-
-
 def screen_feeders(
     problem: Problem, periods: Index, mw: tuple[Array, Array], price: tuple[Array, Array]
 ) -> Array:
@@ -50,7 +45,7 @@ def screen_feeders(
     largest = np.zeros((len(periods), len(limits.dso)))
     for d, k in enumerate(problem.dso_bus):
         own, rows = problem.resources.dso == d, np.flatnonzero(limits.dso == d)
-        res = problem.resources.take(own)
+        res = problem.resources.take(own).during(periods)
         box = _Box(res, mw[0][:, own], mw[1][:, own], price[0][:, [k]], price[1][:, [k]])
         matrix, room = problem.feeder_matrix[rows][:, own], limits.room[periods][:, rows]
         reachable = (most_use(matrix, box.low, box.high) > room - _MARGIN).any(axis=0)
@@ -136,7 +131,7 @@ def _relieving_multipliers(
 ) -> Array:
     """The multiplier at which the generators alone make each limit slack."""
     cell, row = np.nonzero(alive)
-    res, low, high, terms = box.res, box.low[cell], box.high[cell], matrix[row]
+    res, low, high, terms = box.res.during(cell), box.low[cell], box.high[cell], matrix[row]
     price = np.where(inward[row, None], box.price_low[cell] - 1e-9, box.price_high[cell] + 1e-9)
     price = np.where(res.flexible, np.where(inward[row, None], -np.inf, np.inf), price)
 
@@ -180,18 +175,19 @@ def _interior_schedule(problem: Problem, own: Mask, rows: Mask) -> Array | None:
     matrix, room = problem.feeder_matrix[rows], problem.feeder_limits.room[:, rows]
     lower, upper = res.lower * own, res.upper * own
     size, ones = lower.size, np.ones(periods)
-    width = size + periods
-    clearance = by_period(np.ones((len(matrix), 1)), periods, size, width)
+    period = np.arange(periods).repeat(len(matrix))
+    use = in_periods(problem, np.tile(matrix, (periods, 1)), period)
+    clearance = Matrix.of(np.ones((len(period), 1)), period, periods)
     program = Program(
         np.concatenate([np.zeros(size), -20 * ones]),
         np.concatenate([np.zeros(size), ones]),
         np.concatenate([lower.ravel(), 0 * ones]),
         np.concatenate([upper.ravel(), 10 * ones]),
-        by_period(matrix, periods, 0, width) + clearance,
+        Matrix.beside(use, clearance),
         np.full(room.size, -np.inf),
         room.ravel(),
     ).with_rows(
-        sparse.hstack([stores.matrix, sparse.csr_array((len(stores.lower), periods))], "csr"),
+        stores.matrix,
         stores.lower,
         stores.upper,
     )

@@ -99,6 +99,14 @@ def _grid(model: Model, shape: PeriodShape) -> None:
     unchosen = _data(model, "unchosen", model.buses)
     chosen = _transposed([((k, 1.0),) for k in shape.bus], model.mw, shape.buses)
     _rule(model, "bus_balance", model.buses, lambda k: sold[k] - chosen[k] == unchosen[k])
+    moves = _transposed(
+        [((k, 1.0),) * f for k, f in zip(shape.bus, shape.flexible, strict=True)],
+        model.mw,
+        shape.buses,
+    )
+    stocked = sorted({shape.bus[j] for j in model.movers})
+    low, high = _data(model, "moved_low", stocked), _data(model, "moved_high", stocked)
+    _rule(model, "store_reach", stocked, lambda k: (low[k], moves[k], high[k]))
     model.balance = pyo.Constraint(expr=sum(sold.values()) == _data(model, "net_demand", [0])[0])
     model.flow = pyo.Expression(sides, rule=lambda _, s: _dot(shape.sides[s], sold))
     room = _data(model, "line_room", sides)
@@ -123,16 +131,23 @@ def _discounts_at_congested_lines(model: Model, shape: PeriodShape) -> None:
         model.buses,
         lambda k: model.discount[k] <= always[k] + model.discount_high[k] * (reasons[k] + relaxed),
     )
+    floor, depth = _data(model, "floor", model.buses), _data(model, "floor_depth", model.buses)
+    _rule(
+        model,
+        "nodal_floor",
+        model.buses,
+        lambda k: model.price[k] >= floor[k] - depth[k] * (reasons[k] + 1 - relaxed),
+    )
 
 
 def _mcp_limit(model: Model) -> None:
     """(4): beside a discount, the MCP is at most a price setter's marginal offer, or the reach."""
-    mcp, mw = model.mcp[0], model.mw
+    mcp = model.mcp[0]
     sets = _switch(model, "sets", model.setters, lambda j: mcp - _marginal(model, j))
     reach = _data(model, "reach", [0])
     reaches = _switch(model, "reaches", [0], lambda _: mcp - reach[0])[0]
     model.reach_allowed = pyo.Constraint(
-        expr=reaches <= model.relaxed[0] + _data(model, "scarce", [0])[0]
+        expr=reaches <= model.relaxed[0] + _data(model, "always_reaches", [0])[0]
     )
     limited = sum(sets.values()) + reaches
     model.one_setter = pyo.Constraint(expr=limited <= 1)
@@ -141,10 +156,6 @@ def _mcp_limit(model: Model) -> None:
         "needs_setter",
         model.buses,
         lambda k: model.discount[k] <= model.discount_high[k] * limited,
-    )
-    least = _data(model, "setter_least", model.setters)
-    _rule(
-        model, "setter_runs", model.setters, lambda j: mw[j] >= model.mw_low[j] + least[j] * sets[j]
     )
 
 

@@ -1,19 +1,17 @@
 """The compiled blocks filled with data: each cell's program, and the whole day's."""
 
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
-from scipy import sparse
 
 from market.bilevel import parameters
 from market.bilevel.formulation import PeriodShape, StoreShape, period_model, store_model
 from market.bilevel.ranges import Ranges
 from market.bilevel.rule import Rule
-from market.least_cost.dispatch import by_period
-from market.problem.network import Index
 from market.problem.point import Point
-from market.records import Array
+from market.records import Array, Index
+from market.solvers.matrix import Matrix, diagonal
 from market.solvers.program import Program
 from market.solvers.tangents import Squares
 from market.solvers.template import Template, compile_model
@@ -41,16 +39,16 @@ class CellModels:
             parameters.period_data(rule, cells, self.chosen, plan), len(cells)
         )
 
-    def squares(self, anchor: Array) -> Squares:
-        """For as many blocks, side by side, as `anchor` has rows of injections."""
-        res = self.rule.problem.resources
+    def squares(self, anchor: Array, cells: slice = slice(None)) -> Squares:
+        """For these cells' blocks, side by side. `anchor` has injections by period."""
+        res, periods = self.rule.problem.resources, self.cells.period[cells]
         blocks = ~res.flexible
-        first = np.arange(len(anchor))[:, None] * len(self.template.integer)
+        first = np.arange(len(periods))[:, None] * len(self.template.integer)
         return Squares(
             (first + self.columns["square"]).ravel(),
             (first + self.columns["mw"][blocks]).ravel(),
-            np.tile(2 * res.a[blocks], len(anchor)),
-            anchor[:, blocks].ravel(),
+            2 * res.a[periods][:, blocks].ravel(),
+            anchor[periods][:, blocks].ravel(),
         )
 
     def point(self, x: Array) -> Point:
@@ -83,14 +81,19 @@ class DayModel:
         own = slice(self._shared, None)
         width = self._block_columns + len(stores.cost) - self._shared
         flexible, template = problem.resources.flexible, self.periods.template
-        one = self.periods.batch.program(slice(1)).matrix
-        mw = sparse.eye_array(one.shape[1], format="csr")[template.columns["mw"][flexible]]
-        links = [
-            by_period(part, problem.periods, 0, width)
-            for part in (mw, one[template.rows["value"][flexible]])
-        ]
-        links.append(sparse.eye_array(width - self._block_columns, width, k=self._block_columns))
-        blocks.matrix.resize(self._first_row, width)
+        first_rows = np.arange(problem.periods)[:, None] * self.periods.batch.row_lower.shape[1]
+        # What each of the stores' columns is, in the day's columns.
+        links = Matrix.stack(
+            diagonal(np.ones(width)).take(self.columns("mw")[:, flexible].ravel()),
+            blocks.matrix.take((first_rows + template.rows["value"][flexible]).ravel()),
+            diagonal(np.ones(width)).take(np.arange(self._block_columns, width)),
+        ).take(stores.matrix.column)
+        linked = Matrix(
+            stores.matrix.row[links.row],
+            links.column,
+            stores.matrix.value[links.row] * links.value,
+            (stores.matrix.shape[0], width),
+        )
         self.program = Program(
             np.concatenate(
                 [
@@ -104,9 +107,7 @@ class DayModel:
             blocks.matrix,
             blocks.row_lower,
             blocks.row_upper,
-        ).with_rows(
-            stores.matrix @ sparse.vstack(links, format="csr"), stores.row_lower, stores.row_upper
-        )
+        ).with_rows(linked, stores.row_lower, stores.row_upper)
         self.integer = np.concatenate(
             [np.tile(template.integer, problem.periods), self.stores.integer[own]]
         )
@@ -122,11 +123,6 @@ class DayModel:
     def store_rows(self, name: str) -> Index:
         return self._first_row + self.stores.rows[name]
 
-    @cached_property
-    def _entry_rows(self) -> Index:
-        starts = self.program.matrix.indptr
-        return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-
     def fixed(self, binaries: Array) -> Program:
         """The program with `binaries` fixed, and without the rows of those that are NaN."""
         program = self.program
@@ -136,7 +132,7 @@ class DayModel:
         lower = np.where(self.integer, value, program.lower)
         upper = np.where(self.integer, value, program.upper)
         program = replace(program, lower=lower, upper=upper)
-        return program.without_rows(self._entry_rows[dropped[program.matrix.indices]])
+        return program.without_rows(program.matrix.row[dropped[program.matrix.column]])
 
     def convex(self, cost: Array, binaries: Array) -> Program:
         """The same, with its squares in the objective."""

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from market.bilevel import descent
 from market.bilevel.feeder_screen import slater_bounds
@@ -11,11 +10,10 @@ from market.bilevel.models import DayModel
 from market.bilevel.posting import Answer
 from market.bilevel.ranges import Ranges, tighten, whole_periods
 from market.bilevel.rule import Rule
-from market.outcome import Relaxation
-from market.problem.network import Index
 from market.problem.point import Point
-from market.records import Array
+from market.records import Array, Index
 from market.solvers.effort import Effort, Result
+from market.solvers.matrix import Matrix
 from market.solvers.mixed import solve_mixed
 from market.solvers.program import Program
 
@@ -58,13 +56,11 @@ def with_slater_bounds(rule: Rule, cells: Ranges) -> Ranges:
 def _relax_fewest(rule: Rule, near: Point, effort: Effort) -> tuple[DayModel, Result, float]:
     """First the fewest relaxed periods, then the least payment with no more than those."""
     periods = rule.problem.periods
-    cells = whole_periods(rule, np.full(periods, Relaxation.EVERY_BUS))
-    loadable = np.tile(rule.ends.any(axis=1) & (not rule.everywhere), (periods, 1))
-    model = DayModel(
-        rule, with_slater_bounds(rule, tighten(rule, replace(cells, loadable=loadable)))
-    )
+    cells = whole_periods(rule, rule.highest)
+    loadable = np.outer(rule.highest > 0, rule.ends.any(axis=1) & (not rule.everywhere))
+    cells = replace(cells, loadable=loadable | cells.loadable, settled=rule.highest == 0)
+    model = DayModel(rule, with_slater_bounds(rule, tighten(rule, cells)))
     program, count = model.program, np.zeros(len(model.integer))
-    program.lower[model.columns("relaxed")] = 0.0
     count[model.columns("relaxed")] = 1.0
     if rule.uniform:
         program.lower[model.columns("opened")] = 0.0
@@ -89,5 +85,5 @@ def _relax_fewest(rule: Rule, near: Point, effort: Effort) -> tuple[DayModel, Re
 
 
 def _at_most(program: Program, count: Array, x: Array) -> Program:
-    row = sparse.csr_array(count[None])
+    row = Matrix.of(count[None])
     return program.with_rows(row, np.array([-np.inf]), np.array([np.round(count @ x) + 0.5]))

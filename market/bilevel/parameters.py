@@ -5,15 +5,14 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from market.bilevel.feeder_screen import most_use
 from market.bilevel.formulation import PeriodShape, StoreShape, Terms
-from market.bilevel.ranges import Ranges, value_spread
+from market.bilevel.ranges import Ranges, value_range
 from market.bilevel.rule import NEAR, Rule
 from market.outcome import Relaxation
-from market.problem.network import Index, Mask
-from market.records import Array
+from market.problem.arrays import most_use
+from market.records import Array, Index, Mask
+from market.solvers.matrix import Matrix
 
 Data = dict[str, Any]
 
@@ -33,9 +32,9 @@ class Selection:
         return cls(*(np.flatnonzero(mask.any(axis=0)) for mask in masks))
 
 
-def _terms(matrix: Array | sparse.csr_array) -> tuple[Terms, ...]:
-    rows = sparse.csr_array(matrix)
-    columns, values, starts = rows.indices.tolist(), rows.data.tolist(), rows.indptr.tolist()
+def _terms(matrix: Array | Matrix) -> tuple[Terms, ...]:
+    rows = matrix if isinstance(matrix, Matrix) else Matrix.of(matrix)
+    columns, values, starts = rows.column.tolist(), rows.value.tolist(), rows.starts().tolist()
     return tuple(tuple(zip(columns[i:j], values[i:j], strict=True)) for i, j in pairwise(starts))
 
 
@@ -69,12 +68,14 @@ def _multiplier(name: str, least_slack: Array, most_slack: Array, largest: Array
 
 def period_data(rule: Rule, cells: Ranges, chosen: Selection, plan: Array) -> Data:
     problem, t = rule.problem, cells.period
+    stocked = np.unique(problem.bus[problem.resources.flexible])
     return {
         **_between("mcp", cells.mcp_low, cells.mcp_high),
         **_between("discount", 0.0, cells.discount_high),
         **_between("price", cells.price_low, cells.price_high),
         **_between("mw", cells.mw_low, cells.mw_high),
         **_between("sold", cells.sold_low, cells.sold_high),
+        **_between("moved", cells.moved_low[:, stocked], cells.moved_high[:, stocked]),
         "unchosen": (problem.fixed - problem.must_run)[t],
         "fixed": problem.fixed[t],
         "must_run": problem.must_run[t],
@@ -87,12 +88,12 @@ def period_data(rule: Rule, cells: Ranges, chosen: Selection, plan: Array) -> Da
 
 def _rule_data(rule: Rule, cells: Ranges, chosen: Selection) -> Data:
     t, sides, setters = cells.period, chosen.sides, chosen.setters
-    res, room = rule.problem.resources, rule.room[cells.period]
+    res, room = rule.problem.resources.during(t), rule.room[cells.period]
     discounts = np.any(cells.discountable, axis=1)
     sets = rule.setter[t] & discounts[:, None]
     sets &= res.marginal(cells.mw_high) >= cells.mcp_low[:, None] - NEAR
-    least = np.maximum(res.lower[t] + rule.setter_least[t] - cells.mw_low, 0.0)
     relaxed = cells.level == Relaxation.EVERY_BUS
+    depth = np.maximum(rule.floor[t] - cells.price_low, 0.0) * rule.has_floors(cells.level)[:, None]
     above_offer = cells.mcp_high[:, None] - res.marginal(cells.mw_low)
     reaches = rule.may_reach(cells.level, t) & discounts
     return {
@@ -102,26 +103,22 @@ def _rule_data(rule: Rule, cells: Ranges, chosen: Selection) -> Data:
             "loaded", cells.loadable[:, sides], (rule.threshold[t] - cells.flow_low)[:, sides]
         ),
         **_between("opened", 1.0, 1.0),
-        **_between("relaxed", relaxed, relaxed),
+        **_between("relaxed", relaxed & cells.settled, relaxed),
         "unconditional_discount": cells.discount_high * rule.everywhere,
         **_switch("sets", sets[:, setters], above_offer[:, setters]),
-        "setter_least": least[:, setters],
+        "floor": np.where(depth > 0, rule.floor[t], -np.inf),
+        "floor_depth": depth,
         "reach": np.where(reaches, rule.reach[t], 0.0),
         **_switch("reaches", reaches, cells.mcp_high - rule.reach[t]),
-        "scarce": rule.scarce[t],
+        "always_reaches": rule.always_reaches[t],
     }
-
-
-def value_range(rule: Rule, cells: Ranges) -> tuple[Array, Array]:
-    below, above = value_spread(rule, cells)
-    bus = rule.problem.bus
-    return cells.price_low[:, bus] - below, cells.price_high[:, bus] + above
 
 
 def _follower_data(rule: Rule, cells: Ranges, chosen: Selection) -> Data:
     problem, t = rule.problem, cells.period
-    res, blocks = problem.resources.take(~problem.resources.flexible), ~problem.resources.flexible
-    lower, upper = res.lower[t], res.upper[t]
+    blocks = ~problem.resources.flexible
+    res = problem.resources.take(blocks).during(t)
+    lower, upper = res.lower, res.upper
     low, high = cells.mw_low[:, blocks], cells.mw_high[:, blocks]
     value_low, value_high = (value[:, blocks] for value in value_range(rule, cells))
     matrix = problem.feeder_matrix[chosen.feeder_rows]
@@ -129,8 +126,8 @@ def _follower_data(rule: Rule, cells: Ranges, chosen: Selection) -> Data:
     room = problem.feeder_limits.room[t][:, chosen.feeder_rows]
     span = cells.mw_low, cells.mw_high
     return {
-        "slope": 2 * res.a[None],
-        "intercept": res.b[None],
+        "slope": 2 * res.a,
+        "intercept": res.b,
         "lower": lower,
         "upper": upper,
         **_between(
@@ -149,14 +146,15 @@ def _follower_data(rule: Rule, cells: Ranges, chosen: Selection) -> Data:
 
 def store_rows(rule: Rule) -> Mask:
     """The store limits that are levels, not the end of the day."""
-    stores = rule.problem.store_limits
-    return np.append(False, stores.store[1:] == stores.store[:-1])[: len(stores.store)]
+    return rule.problem.store_limits.last < rule.problem.periods - 1
 
 
 def store_shape(rule: Rule) -> StoreShape:
     problem, levels = rule.problem, store_rows(rule)
-    matrix = problem.store_limits.matrix[:, np.tile(problem.resources.flexible, problem.periods)]
-    return StoreShape(matrix.shape[1], _terms(matrix[levels]), _terms(matrix[~levels]))
+    matrix = problem.store_limits.matrix.columns(
+        np.tile(problem.resources.flexible, problem.periods)
+    )
+    return StoreShape(matrix.shape[1], _terms(matrix.rows(levels)), _terms(matrix.rows(~levels)))
 
 
 def store_data(rule: Rule, cells: Ranges) -> Data:

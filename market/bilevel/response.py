@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from market.problem.network import Mask
 from market.problem.resources import Resources
-from market.records import Array
+from market.records import Array, Mask
 
 _STEPS = np.linspace(0.0, 1.0, 9)[:, None]
 

@@ -4,13 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from market.problem.arrays import Problem
-from market.problem.network import Mask
-from market.records import Array
-from market.solvers.convex import solve_convex
-from market.solvers.program import Program
+from market.problem.point import Point
+from market.records import Array, Index, Mask
+from market.solvers.convex import solve_exactly
+from market.solvers.matrix import Matrix
+from market.solvers.program import Program, Solution
+
+_LINES_AT_ONCE = 20  # for each period
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +35,38 @@ class Limits:
         return cls(res.lower, res.upper, -rating, rating, held, stores.lower, stores.upper)
 
 
-def _solve(program: Program) -> Array | None:
-    solution = solve_convex(program)
-    return None if solution is None else solution.x
+@dataclass(frozen=True, eq=False)
+class Watched:
+    """By period: the limits that are rows of the program."""
+
+    lines: Mask
+    feeder_rows: Mask
+
+    @classmethod
+    def near(cls, problem: Problem, mw: Array, share: float) -> "Watched":
+        """Those of which `mw` leaves less than this share unused."""
+        with np.errstate(invalid="ignore"):
+            excess = np.abs(problem.flows(mw)) - (1 - share) * problem.network.limit
+        use = mw @ problem.feeder_matrix.T
+        return cls.worst(problem, excess, use + share * np.abs(use) - problem.feeder_limits.room)
+
+    @classmethod
+    def worst(cls, problem: Problem, of_lines: Array, of_feeders: Array) -> "Watched":
+        """The limits with the largest excess. Those of one feeder are nearly copies."""
+        rows = np.zeros(of_feeders.shape, dtype=bool)
+        if (of_feeders > 1e-9).any():
+            for d in range(len(problem.feeders)):
+                own = problem.feeder_limits.dso == d
+                rows[:, own] = _largest(of_feeders[:, own], 1)
+        return cls(_largest(of_lines, _LINES_AT_ONCE), rows)
+
+
+def _largest(excess: Array, count: int) -> Mask:
+    chosen = excess > 1e-9
+    if chosen.sum(axis=1).max() > count:
+        rest = np.argsort(-excess, axis=1, kind="stable")[:, count:]
+        np.put_along_axis(chosen, rest, False, axis=1)
+    return chosen
 
 
 def dispatch(
@@ -43,105 +74,74 @@ def dispatch(
     limits: Limits,
     cost: Array,
     curvature: Array,
-    solve: Callable[[Program], Array | None] = _solve,
-) -> Array | None:
-    """The cheapest injections, or None if none were found.
+    watched: Watched,
+    solve: Callable[[Program], Solution | None] = solve_exactly,
+) -> tuple[Point, Array] | None:
+    """The cheapest injections with their duals, and the lines' prices; None if none were found.
 
     The first columns of the program that `solve` gets are `mw.ravel()`.
     """
-    base = _balances(problem, limits, cost, curvature)
-    narrowed = (limits.flow_lower > -problem.network.limit) | (
-        limits.flow_upper < problem.network.limit
-    )
-    lines, feeder_rows = np.any(narrowed, axis=0), np.any(limits.held_feeder, axis=0)
+    limit = problem.network.limit
+    lines = watched.lines | (limits.flow_lower > -limit) | (limits.flow_upper < limit)
+    feeder_rows = watched.feeder_rows | limits.held_feeder
     while True:
-        x = solve(_with_limits(base, problem, limits, lines, feeder_rows))
-        if x is None:
+        found = solve(
+            physical_program(problem, limits, cost, curvature, Watched(lines, feeder_rows))
+        )
+        if found is None:
             return None
-        mw = x[: limits.lower.size].reshape(limits.lower.shape)
+        mw = found.x[: limits.lower.size].reshape(limits.lower.shape)
         flows = problem.flows(mw)
         overload = np.maximum(flows - limits.flow_upper, limits.flow_lower - flows)
-        new_lines = _worst(overload * ~lines, np.zeros(len(lines)), 20)
-        excess = -problem.feeder_slack(mw) * ~feeder_rows
-        new_rows = _worst(excess, problem.feeder_limits.dso, 1)
-        if not (new_lines.any() or new_rows.any()):
-            return mw
-        lines, feeder_rows = lines | new_lines, feeder_rows | new_rows
+        new = Watched.worst(
+            problem, np.where(lines, 0, overload), -problem.feeder_slack(mw) * ~feeder_rows
+        )
+        if not (new.lines.any() or new.feeder_rows.any()):
+            return _priced(problem, mw, found.duals, Watched(lines, feeder_rows))
+        lines, feeder_rows = lines | new.lines, feeder_rows | new.feeder_rows
 
 
-def _worst(excess: Array, group: np.ndarray, count: int) -> Mask:
-    """The limits that are among the `count` most broken of their group in some period."""
-    chosen = np.zeros(len(group), dtype=bool)
-    broken = (excess > 1e-9).any(axis=0)
-    for label in np.unique(group[broken]):
-        members = np.flatnonzero(broken & (group == label))
-        top = members[np.argsort(-excess[:, members], axis=1, kind="stable")[:, :count]]
-        chosen[top[np.take_along_axis(excess, top, axis=1) > 1e-9]] = True
-    return chosen
+def in_periods(problem: Problem, rows: Array, periods: Index) -> Matrix:
+    """Rows over the resources, each placed in its period of `mw.ravel()`."""
+    count = len(problem.resources)
+    return Matrix.of(rows, periods * count, problem.periods * count)
 
 
-def by_period(
-    block: sparse.sparray | Array, periods: int, first: int, width: int
-) -> sparse.csr_array:
-    """One copy of `block` for each period, along a diagonal that starts at column `first`."""
-    block = sparse.csr_array(block)
-    steps = np.arange(periods)[:, None]
-    starts = np.append((block.indptr[:-1] + steps * block.nnz).ravel(), periods * block.nnz)
-    columns = (block.indices + steps * block.shape[1] + first).ravel()
-    shape = (periods * block.shape[0], width)
-    return sparse.csr_array((np.tile(block.data, periods), columns, starts), shape=shape)
-
-
-def _balances(problem: Problem, limits: Limits, cost: Array, curvature: Array) -> Program:
-    """Columns: the resources, then each trading bus's injection, which keeps line rows short."""
-    periods, size = problem.periods, limits.lower.size
-    buses = len(problem.trading)
-    width = size + periods * buses
-    stores = problem.store_limits.matrix
-    matrix = sparse.vstack(
-        [
-            by_period(np.eye(buses), periods, size, width)
-            - by_period(problem.at_bus, periods, 0, width),
-            by_period(np.ones((1, buses)), periods, size, width),
-            sparse.csr_array(
-                (stores.data, stores.indices, stores.indptr), (stores.shape[0], width)
-            ),
-        ],
-        format="csr",
-    )
-
-    def padded(values: Array, fill: float) -> Array:
-        values = np.broadcast_to(values, limits.lower.shape)
-        return np.concatenate([values.ravel(), np.full(width - size, fill)])
-
-    balance = np.concatenate([problem.fixed.ravel(), problem.demand])
-    return Program(
-        padded(cost, 0.0),
-        padded(curvature, 0.0),
-        padded(limits.lower, -np.inf),
-        padded(limits.upper, np.inf),
-        matrix,
-        np.concatenate([balance, limits.store_lower]),
-        np.concatenate([balance, limits.store_upper]),
-    )
-
-
-def _with_limits(
-    base: Program, problem: Problem, limits: Limits, lines: Mask, feeder_rows: Mask
+def physical_program(
+    problem: Problem, limits: Limits, cost: Array, curvature: Array, watched: Watched
 ) -> Program:
-    periods, width = problem.periods, len(base.cost)
-    program = base
-    if lines.any():
-        program = program.with_rows(
-            by_period(problem.ptdf[lines], periods, limits.lower.size, width),
-            (limits.flow_lower - problem.load_flow)[:, lines].ravel(),
-            (limits.flow_upper - problem.load_flow)[:, lines].ravel(),
-        )
-    if feeder_rows.any():
-        room = problem.feeder_limits.room[:, feeder_rows]
-        program = program.with_rows(
-            by_period(problem.feeder_limits.matrix[feeder_rows], periods, 0, width),
-            np.where(limits.held_feeder[:, feeder_rows], room, -np.inf).ravel(),
-            room.ravel(),
-        )
-    return program
+    """Its rows: each period's balance, then the watched lines and feeder limits, then the
+    stores."""
+    (t, line), (s, row) = np.nonzero(watched.lines), np.nonzero(watched.feeder_rows)
+    ptdf = problem.ptdf[line]
+    dense = np.vstack(
+        [np.ones(limits.lower.shape), ptdf[:, problem.bus], problem.feeder_matrix[row]]
+    )
+    by_period = in_periods(problem, dense, np.concatenate([np.arange(problem.periods), t, s]))
+    need = problem.demand - problem.fixed.sum(axis=1)
+    unchosen = problem.load_flow[t, line] + (ptdf * problem.fixed[t]).sum(axis=1)
+    room = problem.feeder_limits.room[s, row]
+    held = np.where(limits.held_feeder[s, row], room, -np.inf)
+    return Program(
+        cost.ravel(),
+        curvature.ravel(),
+        limits.lower.ravel(),
+        limits.upper.ravel(),
+        Matrix.stack(by_period, problem.store_limits.matrix),
+        np.concatenate([need, limits.flow_lower[t, line] - unchosen, held, limits.store_lower]),
+        np.concatenate([need, limits.flow_upper[t, line] - unchosen, room, limits.store_upper]),
+    )
+
+
+def _priced(problem: Problem, mw: Array, duals: Array, watched: Watched) -> tuple[Point, Array]:
+    line_price, feeder_price = np.zeros(watched.lines.shape), np.zeros(watched.feeder_rows.shape)
+    counts = (
+        problem.periods,
+        watched.lines.sum(),
+        watched.feeder_rows.sum(),
+        len(problem.store_limits.store),
+    )
+    a, b, c, d = np.cumsum(counts)
+    line_price[watched.lines], feeder_price[watched.feeder_rows] = -duals[a:b], -duals[b:c]
+    point = Point(mw, duals[:a], line_price @ problem.ptdf, feeder_price, -duals[c:d])
+    return point, line_price

@@ -1,39 +1,51 @@
 """The lowest prices at which every follower is content with given injections."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
-from market.least_cost.dispatch import by_period
+from market.least_cost.dispatch import in_periods
 from market.problem.arrays import Problem
-from market.problem.network import Mask
 from market.problem.point import Point
-from market.records import Array
+from market.records import Array, Mask
 from market.solvers.linear import solve_linear
+from market.solvers.matrix import Matrix, diagonal
 from market.solvers.program import Program
 
 # How near a limit counts as on it, and how far a marginal offer may miss its price. The looser
 # pairs serve injections that the convex solver could not place exactly; verification has the say.
-_TOLERANCES = ((1e-7, 0.0), (1e-6, 1e-7), (1e-5, 1e-6), (1e-4, 1e-5))
+_TOLERANCES = ((1e-7, 0.0), (1e-6, 1e-7), (1e-5, 1e-6))
+
+
+@dataclass(frozen=True, eq=False)
+class PriceRange:
+    """What a pricing rule leaves open, by period."""
+
+    eligible: Mask  # for a discount, by trading bus
+    mcp_lower: Array
+    mcp_upper: Array
+    floor: Array  # by trading bus
 
 
 @dataclass(frozen=True, eq=False)
 class _Spreads:
     """Non-negative variables that move prices away from the MCP: `discount = matrix · spread`."""
 
-    matrix: sparse.csr_array
+    matrix: Matrix
     cost: Array
     mcp_cost: Array
     mcp_lower: Array
     mcp_upper: Array
-    floor: float
+    floor: Array
+    ceiling: Array | float = np.inf
 
 
-def nodal_prices(problem: Problem, mw: Array) -> tuple[Point, Array] | None:
-    """The lowest dual prices of a least-cost dispatch, and the lines' prices."""
-    flows, periods = problem.flows(mw), problem.periods
-    buses = len(problem.trading)
+def lowest_nodal_prices(problem: Problem, duals: Point, line_price: Array) -> tuple[Point, Array]:
+    """The lowest dual prices of a least-cost dispatch, and the lines' prices, given any duals."""
+    mw, periods = duals.mw, problem.periods
+    flows, buses = problem.flows(mw), len(problem.trading)
+    if _are_the_only_prices(problem, duals, np.abs(flows) >= problem.network.limit - 1e-6):
+        return duals, line_price
     unbounded = np.full(periods, np.inf)
     for near, miss in _TOLERANCES:
         period, line = np.nonzero(np.abs(flows) >= problem.network.limit - near)
@@ -43,34 +55,50 @@ def nodal_prices(problem: Problem, mw: Array) -> tuple[Point, Array] | None:
         period, line = np.append(period, period[both]), np.append(line, line[both])
         direction = np.append(direction, -direction[both])
         effect = direction[:, None] * problem.ptdf[line]
-        rows = (period[:, None] * buses + np.arange(buses)).ravel()
-        columns = np.repeat(np.arange(len(line)), buses)
-        matrix = sparse.csr_array((effect.ravel(), (rows, columns)), (periods * buses, len(line)))
+        matrix = Matrix.of(effect, period * buses, periods * buses).transposed()
         # The sum of the trading buses' prices; a line that need not be priced is not.
         cost = 1e-4 - effect.sum(axis=1)
         mcp_cost = np.full(periods, float(buses))
-        # Congestion can force a nodal price below the floor.
-        for floor in (problem.rules.price_floor, -1e7):
+        # Congestion can force a nodal price below the floor, but no lower than it has to.
+        usual = np.full(duals.price.shape, problem.rules.price_floor)
+        for floor in (usual, np.minimum(usual, duals.price - 10 * miss)):
             spreads = _Spreads(matrix, cost, mcp_cost, -unbounded, unbounded, floor)
             if found := _support(problem, mw, spreads, near, miss):
                 line_price = np.zeros_like(flows)
                 np.add.at(line_price, (period, line), direction * found[1])
                 return found[0], line_price
-    return None
+    return duals, line_price
 
 
-def hybrid_prices(
-    problem: Problem, mw: Array, eligible: Mask, mcp_lower: Array, mcp_upper: Array
-) -> Point | None:
+def _are_the_only_prices(problem: Problem, point: Point, full_lines: Mask) -> bool:
+    """Whether, in every period, the marginal units alone settle the price of each limit met."""
+    res, mw = problem.resources, point.mw
+    marginal = (mw > res.lower + 1e-6) & (mw < res.upper - 1e-6) & ~res.flexible
+    met = problem.feeder_slack(mw) <= 1e-6
+    lines, rows = full_lines.any(axis=0), met.any(axis=0)
+    unknown = np.column_stack([np.ones(len(mw), dtype=bool), full_lines[:, lines], met[:, rows]])
+    if (marginal.sum(axis=1) < unknown.sum(axis=1)).any() or (
+        np.abs(point.margin(problem)[marginal]) > 1e-8
+    ).any():
+        return False
+    effect = np.vstack(
+        [np.ones(len(res)), problem.ptdf[lines][:, problem.bus], problem.feeder_matrix[rows]]
+    )
+    seen = effect * unknown[:, :, None] * marginal[:, None]
+    gram = seen @ seen.mT + np.eye(len(effect)) * ~unknown[:, None]
+    return bool(np.linalg.eigvalsh(gram)[:, 0].min() > 1e-7)
+
+
+def hybrid_prices(problem: Problem, mw: Array, allowed: PriceRange) -> Point | None:
     """The lowest payment; among equals the smallest discounts, then the lowest MCP."""
-    sold = problem.injection(mw) - problem.must_run
+    sold, eligible = problem.injection(mw) - problem.must_run, allowed.eligible
     spreads = _Spreads(
-        sparse.eye_array(eligible.size, format="csc")[:, eligible.ravel()].tocsr(),
+        diagonal(np.ones(eligible.size)).columns(eligible.ravel()),
         1e-4 - sold[eligible],
         1e-6 + problem.demand,
-        mcp_lower,
-        mcp_upper,
-        problem.rules.price_floor,
+        allowed.mcp_lower,
+        allowed.mcp_upper,
+        allowed.floor,
     )
     for near, miss in _TOLERANCES[:2]:
         if found := _support(problem, mw, spreads, near, miss):
@@ -78,26 +106,54 @@ def hybrid_prices(
     return None
 
 
+def with_node_prices(problem: Problem, point: Point, wanted: tuple[Array, ...]) -> Point:
+    """The same bus prices, with feeder prices that give each node its `wanted` price where that
+    is not NaN, if there are any such."""
+    limits, effects, periods, rises = problem.feeder_limits, [], [], []
+    for d, prices in enumerate(wanted):
+        t, node = np.nonzero(~np.isnan(prices))
+        own = (limits.dso == d) & (limits.row >= 0)
+        effect = np.zeros((len(t), len(own)))
+        effect[:, own] = problem.feeders[d].rows[limits.row[own]][:, node].T
+        effects.append(effect)
+        periods.append(t)
+        rises.append(prices[t, node] - point.price[t, problem.dso_bus[d]])
+    width = len(limits.dso)
+    rows = Matrix.of(np.vstack(effects), np.concatenate(periods) * width, problem.periods * width)
+    every, zero = diagonal(np.ones(point.discount.size)), 0 * point.mcp
+    held = _Spreads(every, 0 * every.value, zero, point.mcp, point.mcp, point.price, point.price)
+    for near, miss in _TOLERANCES[:2]:
+        if found := _support(problem, point.mw, held, near, miss, (rows, np.concatenate(rises))):
+            return replace(found[0], discount=point.discount)
+    return point
+
+
 def _support(
-    problem: Problem, mw: Array, spreads: _Spreads, near: float, miss: float
+    problem: Problem,
+    mw: Array,
+    spreads: _Spreads,
+    near: float,
+    miss: float,
+    on_feeder_prices: tuple[Matrix, Array] | None = None,
 ) -> tuple[Point, Array] | None:
     """Columns: the MCPs, the spreads, then the multipliers of the feeder and store limits met."""
     res, periods, stores = problem.resources, problem.periods, problem.store_limits
-    buses = len(problem.trading)
-    prices = sparse.hstack(
-        [by_period(np.ones((buses, 1)), periods, 0, periods), -spreads.matrix], format="csr"
-    )
+    buses, steps = len(problem.trading), np.arange(periods)
+    at_mcp = Matrix.of(np.ones((periods * buses, 1)), steps.repeat(buses), periods)
+    prices = Matrix.beside(at_mcp, -spreads.matrix)
     met = problem.feeder_slack(mw) <= near
-    ever = met.any(axis=0)
-    feeders = by_period(problem.feeder_limits.matrix[ever], periods, 0, mw.size)
-    feeders = feeders[met[:, ever].ravel()]
+    period, row = np.nonzero(met)
     level = stores.matrix @ mw.ravel()
     at_lower, at_upper = level <= stores.lower + near, level >= stores.upper - near
     held = at_lower | at_upper
-    own_price = prices[(np.arange(periods)[:, None] * buses + problem.bus).ravel()]
-    value = sparse.hstack([own_price, -feeders.T, -stores.matrix[held].T], format="csr")
+    limits = Matrix.stack(
+        in_periods(problem, problem.feeder_matrix[row], period), stores.matrix.rows(held)
+    )
+    value = Matrix.beside(
+        prices.take((steps[:, None] * buses + problem.bus).ravel()), -limits.transposed()
+    )
     marginal = res.marginal(mw).ravel()
-    sizes = [periods, len(spreads.cost), feeders.shape[0], int(held.sum())]
+    sizes = [periods, len(spreads.cost), len(row), int(held.sum())]
     lower = [spreads.mcp_lower, np.zeros(sizes[1] + sizes[2]), np.where(at_lower, -np.inf, 0)[held]]
     upper = [
         spreads.mcp_upper,
@@ -115,13 +171,12 @@ def _support(
         value,
         np.where((mw > res.lower + near).ravel(), marginal - miss, -np.inf),
         np.where((mw < res.upper - near).ravel(), marginal + miss, np.inf),
-    ).with_rows(
-        sparse.csr_array(
-            (prices.data, prices.indices, prices.indptr), (prices.shape[0], len(cost))
-        ),
-        np.full(prices.shape[0], spreads.floor),
-        np.full(prices.shape[0], np.inf),
-    )
+    ).with_rows(prices, spreads.floor.ravel(), (0 * spreads.floor + spreads.ceiling).ravel())
+    if on_feeder_prices:
+        rows, sides = on_feeder_prices[0].columns(met.ravel()), on_feeder_prices[1]
+        program = program.with_rows(
+            replace(rows, column=rows.column + prices.shape[1]), sides, sides
+        )
     x = solve_linear(program)
     if x is None:
         return None

@@ -19,7 +19,7 @@ def read_outcome(least: LeastCost, point: Point, price: Array, mcp: Array) -> Ou
         lmp=least.lmp,
         dispatch=_by_record(problem, point.mw, GRID, Kind.BLOCK, len(day.units)),
         flow=problem.flows(point.mw),
-        shed=np.column_stack([bus.load_mw for bus in day.buses]) - problem.load,
+        shed=np.array([bus.load_mw for bus in day.buses]).T - problem.load,
         feeders=tuple(_feeder(least, point, d) for d in range(len(day.dsos))),
         relaxed=("",) * problem.periods,
         relaxation=(Relaxation.NONE,) * problem.periods,
@@ -33,17 +33,17 @@ def nodal_outcome(least: LeastCost) -> Outcome:
 def _by_record(problem: Problem, mw: Array, dso: int, kind: Kind, count: int) -> Array:
     res = problem.resources
     own = (res.dso == dso) & (res.kind == kind)
-    total = np.zeros((count, problem.periods))
-    np.add.at(total, res.record[own], mw[:, own].T)
-    return total.T
+    return mw[:, own] @ (res.record[own, None] == np.arange(count))
 
 
 def _feeder(least: LeastCost, point: Point, d: int) -> FeederSchedule:
     problem, mw = least.problem, point.mw
     res, feeder, dso = problem.resources, problem.feeders[d], problem.day.dsos[d]
-    net_load = feeder.load - least.feeder_shed[d]
-    own = res.dso == d
-    np.subtract.at(net_load.T, problem.node[own], mw[:, own].T)
+    own, shed = res.dso == d, least.feeder_shed[d]
+    at_node = res.place[own, None] == np.arange(len(dso.nodes))
+    net_load = problem.feeder_load[d] - shed - mw[:, own] @ at_node
+    value = node_prices(problem, point, d)
+    stored = problem.store_limits.matrix.weighted(point.store_price).reshape(mw.shape)
 
     def of_storage(values: Array) -> Array:
         return _by_record(problem, values, d, Kind.STORAGE, len(dso.storage))
@@ -53,11 +53,15 @@ def _feeder(least: LeastCost, point: Point, d: int) -> FeederSchedule:
         import_mw=net_load.sum(axis=1),
         dispatch=_by_record(problem, mw, d, Kind.BLOCK, len(dso.units)),
         shift=_by_record(problem, -mw, d, Kind.SHIFT, len(dso.nodes)),
-        shed=least.feeder_shed[d],
+        shed=shed,
         charge=of_storage(np.maximum(-mw, 0.0)),
         discharge=of_storage(np.maximum(mw, 0.0)),
         soc=np.array([store.soc_initial_mwh for store in dso.storage]) - drained,
         flow=feeder.flows(net_load),
         voltage=feeder.voltages(net_load),
-        price=node_prices(problem, point, d),
+        price=np.where(shed > 0, node_prices(problem, least.point, d), value)
+        if shed.any()
+        else value,
+        value=value,
+        worth=of_storage(stored) / np.maximum(of_storage(res.drain + 0 * mw[:1]), 1e-300),
     )

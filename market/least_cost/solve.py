@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from market.least_cost.dispatch import Limits, dispatch
-from market.least_cost.prices import nodal_prices
+from market.least_cost.dispatch import Limits, Watched, dispatch
+from market.least_cost.prices import lowest_nodal_prices
 from market.least_cost.ties import INDIFFERENT, share_ties
 from market.outcome import ClearingError
 from market.problem.arrays import Problem, build_problem
 from market.problem.point import Point
 from market.problem.resources import GRID, Kind
 from market.records import Array, MarketDay, Rules
-from market.solvers.linear import solve_linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,22 +22,50 @@ class LeastCost:
     feeder_shed: tuple[Array, ...]  # by period and node
 
 
-def least_cost(day: MarketDay, rules: Rules, *, line_limits: bool = True) -> LeastCost:
-    """Shed load only where it cannot be served at the price cap."""
+def least_cost(
+    day: MarketDay, rules: Rules, *, line_limits: bool = True, mw_unit: float = 1.0
+) -> LeastCost:
+    """Shed load only where it cannot be served at the price cap. `mw_unit` is for messages."""
     for last_resort in (None, Kind.SHED):
         problem = build_problem(day, rules, last_resort)
-        if problem is None:
+        if problem is None or (last_resort is None and _is_short(problem)):
             continue
         found = _solve(problem if line_limits else problem.without_line_limits())
         if found and (last_resort or _highest_price(found) <= rules.price_cap):
-            return _set_shed_aside(found) if last_resort else found
-    raise _explain(day, rules)
+            return _set_shed_aside(found, mw_unit) if last_resort else found
+    raise _explain(day, rules, mw_unit)
+
+
+def _is_short(problem: Problem) -> bool:
+    return bool(
+        (problem.injection(problem.resources.upper).sum(axis=1) < problem.demand - 1e-6).any()
+    )
+
+
+def _merit_order(problem: Problem) -> Array:
+    """Roughly the dispatch with no limits and idle stores. It tells which limits to watch."""
+    res = problem.resources
+    low, width = res.lower * ~res.flexible, (res.upper - res.lower) * ~res.flexible
+    start, rise = res.marginal(low), 2 * res.a * width + 1e-3
+    prices, slope = np.hstack([start, start + rise]), width / rise
+    order, t = np.argsort(prices, axis=1), np.arange(problem.periods)
+    prices, slopes = (
+        prices[t[:, None], order],
+        np.hstack([slope, -slope])[t[:, None], order].cumsum(axis=1),
+    )
+    supply = (slopes[:, :-1] * np.diff(prices, axis=1)).cumsum(axis=1)
+    need = problem.demand - problem.injection(low).sum(axis=1)
+    k = np.minimum((supply < need[:, None]).sum(axis=1), supply.shape[1] - 1)
+    price = prices[t, k + 1] - (supply[t, k] - need) / np.maximum(slopes[t, k], 1e-9)
+    return low + width * np.clip((price[:, None] - start) / rise, 0.0, 1.0)
 
 
 def _solve(problem: Problem) -> LeastCost | None:
     res, limits = problem.resources, Limits.physical(problem)
-    mw = dispatch(problem, limits, res.b, res.a)
-    priced = None if mw is None else nodal_prices(problem, mw)
+    found = dispatch(
+        problem, limits, res.b, res.a, Watched.near(problem, _merit_order(problem), 0.05)
+    )
+    priced = found and lowest_nodal_prices(problem, *found)
     if priced is None:
         return None
     point, line_price = priced
@@ -52,7 +79,7 @@ def _solve(problem: Problem) -> LeastCost | None:
         problem,
         share_ties(problem, point, limits, keep_payment=False),
         point.mcp[:, None] - problem.network.congestion_prices(line_price),
-        tuple(np.zeros_like(feeder.load) for feeder in problem.feeders),
+        tuple(map(np.zeros_like, problem.feeder_load)),
     )
 
 
@@ -71,10 +98,10 @@ def _highest_price(found: LeastCost) -> float:
     )
 
 
-def _set_shed_aside(found: LeastCost) -> LeastCost:
+def _set_shed_aside(found: LeastCost, mw_unit: float) -> LeastCost:
     problem, res = found.problem, found.problem.resources
     sheds = res.kind == Kind.SHED
-    mw = np.where(sheds & (found.point.mw < 1e-9), 0.0, found.point.mw)
+    mw = np.where(sheds & (found.point.mw < 1e-8), 0.0, found.point.mw)
     for d, shed in enumerate(found.feeder_shed):
         own = sheds & (res.dso == d)
         shed[:, res.record[own]] = mw[:, own]
@@ -82,27 +109,28 @@ def _set_shed_aside(found: LeastCost) -> LeastCost:
     if not problem.rules.shedding and short.max() > 1e-6:
         t = int(np.argmax(short > 1e-6))
         raise ClearingError(
-            f"shortage in period {problem.day.periods[t]}: {short[t]:.6g} MW of load cannot be "
-            "served at the price cap, and market.shedding is off"
+            f"shortage in period {problem.day.periods[t]}: {short[t] * mw_unit:.6g} MW of load "
+            "cannot be served at the price cap, and market.shedding is off"
         )
     point = replace(found.point, mw=mw[:, ~sheds])
     return replace(found, problem=problem.after_shedding(mw), point=point)
 
 
-def _explain(day: MarketDay, rules: Rules) -> ClearingError:
+def _explain(day: MarketDay, rules: Rules, mw_unit: float) -> ClearingError:
     """Find the least output that would have to vanish for the day to clear."""
     problem = build_problem(day, rules, Kind.SPILL)
     assert problem is not None
     res = problem.resources
     spills = res.kind == Kind.SPILL
-    mw = dispatch(problem, Limits.physical(problem), -1.0 * spills, 0 * res.a, solve_linear)
+    zero, watched = 0 * res.a, Watched.near(problem, 0 * res.a, 0.0)
+    found = dispatch(problem, Limits.physical(problem), zero - spills, zero, watched)
     span = f"the periods from {day.periods[0]}"
-    if mw is None:
+    if found is None:
         return ClearingError(
             f"no dispatch of {span} meets the line, voltage and storage limits, even with all "
             "load shed; check phase shifts, v_root and soc_initial_mwh"
         )
-    surplus = -mw * spills
+    surplus = -found[0].mw * spills
     if surplus.sum(axis=1).max() <= 1e-6:
         return ClearingError(f"the solvers failed on the least-cost dispatch of {span}")
     t = int(np.argmax(surplus.sum(axis=1) > 1e-6))
@@ -110,5 +138,5 @@ def _explain(day: MarketDay, rules: Rules) -> ClearingError:
     where = "" if res.dso[j] == GRID else f" (in the feeder of {day.dsos[res.dso[j]].name})"
     return ClearingError(
         f"surplus in period {day.periods[t]}: must-run output and negative loads exceed what the "
-        f"load can take and the lines can carry by {surplus[t].sum():.6g} MW{where}"
+        f"load can take and the lines can carry by {surplus[t].sum() * mw_unit:.6g} MW{where}"
     )

@@ -3,15 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from market.least_cost.dispatch import Limits, dispatch
+from market.least_cost.dispatch import Limits, Watched, dispatch
 from market.problem.arrays import Problem
 from market.problem.point import Point
 from market.problem.resources import Kind
-from market.records import Array
+from market.records import Array, Mask
 from market.solvers.convex import solve_convex
-from market.solvers.program import Program
+from market.solvers.matrix import Matrix
+from market.solvers.program import Program, Solution
 
 INDIFFERENT = 1e-6  # $/MWh
 
@@ -39,26 +39,27 @@ def share_ties(problem: Problem, point: Point, limits: Limits, *, keep_payment: 
     curvature = free / np.maximum(res.upper - res.lower, 1e-6)
     rest = np.where(res.flexible, 0.0, res.lower)
     cost = -2 * curvature * rest + _SHEDDING * (res.kind == Kind.SHED)
-    moves = np.flatnonzero(free & res.flexible)
+    moves = (free & res.flexible).ravel()
     saving = (point.discount[:, problem.bus] * free).ravel() if keep_payment else np.zeros(0)
 
-    def solve(program: Program) -> Array | None:
+    def solve(program: Program) -> Solution | None:
         if saving.any():
-            row = sparse.csr_array(np.pad(saving, (0, len(program.cost) - len(saving)))[None])
+            row = Matrix.of(saving[None])
             program = program.with_rows(row, np.array([saving @ mw.ravel()]), np.array([np.inf]))
-        solution = solve_convex(_charge_for_movement(program, moves))
-        if solution is None:
+        split = _charge_for_movement(program, moves)
+        solution = solve_convex(split)
+        if solution is None or split.violation(solution.x) > 1e-8:
             return None
-        x, negative = np.split(solution.x, [len(program.cost)])
-        x[moves] -= negative
-        return x
+        x = solution.x[: mw.size]
+        x[moves] -= solution.x[mw.size :]
+        return replace(solution, x=x)
 
-    shared = dispatch(problem, face, cost, curvature, solve)
+    shared = dispatch(problem, face, cost, curvature, Watched.near(problem, mw, 0.01), solve)
     # The given injections are on the face too: they stand if rounding made it look empty.
-    return point if shared is None else replace(point, mw=shared)
+    return point if shared is None else replace(point, mw=shared[0].mw)
 
 
-def _charge_for_movement(program: Program, moves: np.ndarray) -> Program:
+def _charge_for_movement(program: Program, moves: Mask) -> Program:
     """Split each moving column x into x⁺ and x⁻, and charge for both."""
     lower, upper, cost = program.lower.copy(), program.upper.copy(), program.cost.copy()
     lower[moves] = np.maximum(lower[moves], 0.0)
@@ -69,9 +70,9 @@ def _charge_for_movement(program: Program, moves: np.ndarray) -> Program:
 
     return replace(
         program,
-        cost=extended(cost, np.full(len(moves), _MOVEMENT)),
+        cost=extended(cost, np.full(moves.sum(), _MOVEMENT)),
         curvature=extended(program.curvature, program.curvature[moves]),
-        lower=extended(lower, np.zeros(len(moves))),
+        lower=extended(lower, np.zeros(moves.sum())),
         upper=extended(upper, np.maximum(-program.lower[moves], 0.0)),
-        matrix=sparse.hstack([program.matrix, -program.matrix[:, moves]], format="csr"),
+        matrix=Matrix.beside(program.matrix, -program.matrix.columns(moves)),
     )

@@ -8,19 +8,19 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from market.problem.feeder import Feeder
-from market.problem.network import Index, Mask, Network
+from market.problem.feeder import Feeder, feeder_of
+from market.problem.network import Network, network_of
 from market.problem.resources import GRID, Kind, Resources, list_resources
-from market.records import Array, MarketDay, Rules
+from market.records import Array, Index, MarketDay, Mask, Rules
+from market.solvers.matrix import Matrix
 
 
 @dataclass(frozen=True, eq=False)
 class FeederLimits:
     """`matrix · mw[t] ≤ room[t]`, for the limits of all feeders."""
 
-    matrix: sparse.csr_array
+    matrix: Array
     room: Array
     dso: Index
     row: Index  # its place in Feeder.rows; -1 keeps a node's load from going below zero
@@ -30,10 +30,11 @@ class FeederLimits:
 class StoreLimits:
     """`lower ≤ matrix · mw.ravel() ≤ upper`: what a store has lost by the end of a period."""
 
-    matrix: sparse.csr_array
+    matrix: Matrix
     lower: Array
     upper: Array
     store: Index
+    last: Index  # the period that each row ends with
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Problem:
     network: Network
     feeders: tuple[Feeder, ...]
     resources: Resources
-    node: Index  # of each resource, in its feeder
+    feeder_load: tuple[Array, ...]  # by period and node, before shedding
     bus: Index  # of each resource, among the trading buses
     dso_bus: Index  # likewise
     trading: Index  # the trading buses, among all
@@ -61,11 +62,9 @@ class Problem:
         return self.load.sum(axis=1)
 
     @cached_property
-    def at_bus(self) -> sparse.csr_array:
-        """Sums resources by trading bus."""
-        count = len(self.bus)
-        shape = (len(self.trading), count)
-        return sparse.csr_array((np.ones(count), (self.bus, np.arange(count))), shape=shape)
+    def at_bus(self) -> Array:
+        """By resource and trading bus: sums resources by bus."""
+        return (self.bus[:, None] == np.arange(len(self.trading))).astype(float)
 
     @cached_property
     def has_follower(self) -> Mask:
@@ -73,9 +72,9 @@ class Problem:
         found[self.bus] = found[self.dso_bus] = True
         return found
 
-    @cached_property
+    @property
     def feeder_matrix(self) -> Array:
-        return self.feeder_limits.matrix.toarray()
+        return self.feeder_limits.matrix
 
     @cached_property
     def ptdf(self) -> Array:
@@ -94,8 +93,8 @@ class Problem:
     def store(self) -> Index:
         """Each flexible resource's store. A shiftable load is a store without level limits."""
         res = self.resources
-        keys = np.column_stack([res.dso, res.kind, res.record])[res.flexible]
-        return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        own = (res.dso * len(Kind) + res.kind) * (res.record.max(initial=0) + 1) + res.record
+        return np.unique(own[res.flexible], return_inverse=True)[1]
 
     @cached_property
     def store_limits(self) -> StoreLimits:
@@ -103,17 +102,17 @@ class Problem:
 
     def injection(self, mw: Array) -> Array:
         """Net injection by period and trading bus."""
-        return (self.at_bus @ mw.T).T + self.fixed
+        return mw @ self.at_bus + self.fixed
 
     def flows(self, mw: Array) -> Array:
         return self.injection(mw) @ self.ptdf.T + self.load_flow
 
     def feeder_slack(self, mw: Array) -> Array:
-        return self.feeder_limits.room - (self.feeder_limits.matrix @ mw.T).T
+        return self.feeder_limits.room - mw @ self.feeder_matrix.T
 
     def without_line_limits(self) -> "Problem":
         lines = tuple(replace(line, limit_mw=np.inf) for line in self.day.lines)
-        return replace(self, network=Network([bus.name for bus in self.day.buses], lines))
+        return replace(self, network=network_of(tuple(bus.name for bus in self.day.buses), lines))
 
     def after_shedding(self, mw: Array) -> "Problem":
         """The problem of serving the load that `mw` does not shed."""
@@ -121,11 +120,10 @@ class Problem:
         keep = res.kind != Kind.SHED
         shed = mw * ~keep
         load = self.load.copy()
-        load[:, self.trading] -= (self.at_bus @ (shed * (res.dso == GRID)).T).T
+        load[:, self.trading] -= shed * (res.dso == GRID) @ self.at_bus
         return replace(
             self,
             resources=res.take(keep),
-            node=self.node[keep],
             bus=self.bus[keep],
             load=load,
             fixed=self.injection(shed * (res.dso != GRID)),
@@ -137,89 +135,83 @@ class Problem:
 
 def build_problem(day: MarketDay, rules: Rules, last_resort: Kind | None = None) -> Problem | None:
     """None if nobody on this grid has anything to choose."""
-    items = list_resources(day, rules, last_resort)
-    if not items:
+    res = list_resources(day, rules, last_resort)
+    if not len(res):
         return None
     position = {bus.name: i for i, bus in enumerate(day.buses)}
-    feeders = tuple(Feeder(dso) for dso in day.dsos)
-    places = [position[r.place if r.dso == GRID else day.dsos[r.dso].bus] for r in items]
-    trading, bus = np.unique(places + [position[d.bus] for d in day.dsos], return_inverse=True)
-    bus, dso_bus = bus[: len(items)], bus[len(items) :]
-    node = np.array([-1 if r.dso == GRID else feeders[r.dso].position[r.place] for r in items])
+    substations = np.array([position[dso.bus] for dso in day.dsos], dtype=np.intp)
+    places = np.where(res.dso == GRID, res.place, np.append(substations, 0)[res.dso])
+    trading, bus = np.unique(np.append(places, substations), return_inverse=True)
+    bus, dso_bus = bus[: len(res)], bus[len(res) :]
+    feeders = tuple(map(feeder_of, day.dsos))
+    feeder_load = tuple(np.array([node.load_mw for node in dso.nodes]).T for dso in day.dsos)
     fixed = np.zeros((len(day.periods), len(trading)))
-    must_run = np.zeros_like(fixed)
-    for feeder, k in zip(feeders, dso_bus, strict=True):
-        fixed[:, k] -= feeder.load.sum(axis=1)
-    for unit in day.units:
-        must_run[:, np.searchsorted(trading, position[unit.bus])] += np.maximum(unit.min_mw, 0.0)
-    resources = Resources.stack(items)
+    for load, k in zip(feeder_load, dso_bus, strict=True):
+        fixed[:, k] -= load.sum(axis=1)
+    must_run = np.maximum(res.lower, 0.0) * (res.dso == GRID)
     return Problem(
         day=day,
         rules=rules,
-        network=Network(list(position), day.lines),
+        network=network_of(tuple(position), day.lines),
         feeders=feeders,
-        resources=resources,
-        node=node,
+        resources=res,
+        feeder_load=feeder_load,
         bus=bus,
         dso_bus=dso_bus,
         trading=trading,
-        load=np.column_stack([b.load_mw for b in day.buses]),
+        load=np.array([b.load_mw for b in day.buses]).T,
         fixed=fixed,
-        must_run=must_run,
-        feeder_limits=_feeder_limits(feeders, resources, node),
+        must_run=must_run @ (bus[:, None] == np.arange(len(trading))),
+        feeder_limits=_feeder_limits(feeders, feeder_load, res),
     )
 
 
-def _feeder_limits(feeders: tuple[Feeder, ...], res: Resources, node: Index) -> FeederLimits:
-    # Resources are not grouped by DSO, so each block is widened to all columns.
-    matrices, rooms = [sparse.csr_array((0, len(res)))], [np.zeros((len(res.lower), 0))]
-    dsos: list[int] = []
-    rows: list[int] = []
-    for d, feeder in enumerate(feeders):
+def _feeder_limits(
+    feeders: tuple[Feeder, ...], loads: tuple[Array, ...], res: Resources
+) -> FeederLimits:
+    """Limits that the resources cannot reach, however they move, are left out."""
+    matrices, rooms = [np.zeros((0, len(res)))], [np.zeros((len(res.lower), 0))]
+    dsos, rows = [np.zeros(0, dtype=np.intp)], [np.zeros(0, dtype=np.intp)]
+    for d, (feeder, load) in enumerate(zip(feeders, loads, strict=True)):
         own = res.dso == d
-        sheds = np.intersect1d(*(node[own & (res.kind == k)] for k in (Kind.SHED, Kind.SHIFT)))
-        lowers_load = own & np.isin(res.kind, (Kind.SHED, Kind.SHIFT))
-        network = np.where(own, -feeder.rows[:, np.where(own, node, 0)], 0.0)
-        matrices.append(
-            sparse.csr_array(np.vstack([network, lowers_load & (node == sheds[:, None])]))
-        )
-        rooms += [feeder.limit - feeder.load @ feeder.rows.T, np.maximum(feeder.load[:, sheds], 0)]
-        rows += [*range(len(network)), *[-1] * len(sheds)]
-        dsos += [d] * (len(network) + len(sheds))
-    return FeederLimits(
-        sparse.vstack(matrices, format="csr"),
-        np.hstack(rooms),
-        np.array(dsos, dtype=np.intp),
-        np.array(rows, dtype=np.intp),
-    )
+        matrix = np.where(own, -feeder.rows[:, res.place * own], 0.0)
+        room, row = feeder.limit - load @ feeder.rows.T, np.arange(len(matrix))
+        sheds, shifts = own & (res.kind == Kind.SHED), own & (res.kind == Kind.SHIFT)
+        if sheds.any():
+            both = res.place[shifts]
+            matrix = np.vstack([matrix, (sheds | shifts) & (res.place == both[:, None])])
+            room = np.hstack([room, np.maximum(load[:, both], 0)])
+            row = np.append(row, np.full(len(both), -1))
+        reachable = (most_use(matrix, res.lower, res.upper) > room - 1e-4).any(axis=0)
+        matrices.append(matrix[reachable])
+        rooms.append(room[:, reachable])
+        rows.append(row[reachable])
+        dsos.append(np.full(len(rows[-1]), d))
+    return FeederLimits(np.vstack(matrices), np.hstack(rooms), *map(np.concatenate, (dsos, rows)))
+
+
+def most_use(matrix: Array, low: Array, high: Array) -> Array:
+    """The largest value of each row, for injections between `low` and `high`."""
+    return high @ np.maximum(matrix, 0).mT + low @ np.minimum(matrix, 0).mT
 
 
 def _store_limits(problem: Problem) -> StoreLimits:
-    res, periods = problem.resources, problem.periods
+    """Each store's row for the end of the day, then its rows for the periods before."""
+    res, periods, day = problem.resources, problem.periods, problem.day
     flexible = np.flatnonzero(res.flexible)
-    columns, drains, starts = [np.zeros(0, dtype=np.intp)], [np.zeros(0)], [0]
-    bounds, stores = [], []
-    for store in np.unique(problem.store):
-        members = flexible[problem.store == store]
-        first = members[0]
-        ends = [(periods, 0.0, 0.0)]
-        if res.kind[first] == Kind.STORAGE:
-            unit = problem.day.dsos[res.dso[first]].storage[res.record[first]]
-            room = [
-                (unit.soc_initial_mwh - level) / problem.day.hours
-                for level in (unit.soc_max_mwh, unit.soc_min_mwh)
-            ]
-            ends += [(t, room[0], room[1]) for t in range(1, periods)]
-        day_columns = (np.arange(periods)[:, None] * len(res) + members).ravel()
-        day_drains = np.tile(res.drain[members], periods)
-        for end, lower, upper in ends:
-            size = end * len(members)
-            columns.append(day_columns[:size])
-            drains.append(day_drains[:size])
-            starts.append(starts[-1] + size)
-            bounds.append((lower, upper))
-            stores.append(store)
-    shape = (len(bounds), periods * len(res))
-    matrix = sparse.csr_array((np.concatenate(drains), np.concatenate(columns), starts), shape)
-    lowers, uppers = np.array(bounds, dtype=float).reshape(-1, 2).T
-    return StoreLimits(matrix, lowers, uppers, np.array(stores, dtype=np.intp))
+    rows: list[tuple[int, int, float, float]] = []
+    for store, first in zip(*np.unique(problem.store, return_index=True), strict=True):
+        j = flexible[first]
+        rows.append((store, periods - 1, 0.0, 0.0))
+        if res.kind[j] == Kind.STORAGE:
+            unit = day.dsos[res.dso[j]].storage[res.record[j]]
+            lower = (unit.soc_initial_mwh - unit.soc_max_mwh) / day.hours
+            upper = (unit.soc_initial_mwh - unit.soc_min_mwh) / day.hours
+            rows += [(store, t, lower, upper) for t in range(periods - 1)]
+    stores, last, lowers, uppers = np.array(rows, dtype=float).reshape(-1, 4).T
+    pair, member = np.nonzero(stores[:, None] == problem.store)
+    entry, period = np.nonzero(np.arange(periods) <= last[pair, None])
+    resource = flexible[member[entry]]
+    shape = len(rows), periods * len(res)
+    matrix = Matrix(pair[entry], period * len(res) + resource, res.drain[resource], shape)
+    return StoreLimits(matrix, lowers, uppers, stores.astype(np.intp), last.astype(np.intp))

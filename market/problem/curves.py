@@ -1,52 +1,101 @@
-"""A unit's offer as a run of blocks, each with a straight marginal price."""
+"""Units' offers as runs of blocks, each with a straight marginal price."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from itertools import pairwise
 from math import inf
+from typing import Any
 
 import numpy as np
 
-from market.records import Array, Unit
+from market.records import Array, Index, Mask, Rules, Unit
 
 
-@dataclass(frozen=True)
-class Block:
-    """The output between `start` and `end`. The first block has no start."""
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """By period and block; each unit's cheapest first. A block carries the output between `start`
+    and `end`, and a unit's first block also carries its minimum."""
 
-    start: float
-    end: float
-    a: float
-    b: float  # the marginal offer is 2a·share + b
+    unit: Index
+    first: Mask
+    start: Array
+    end: Array
+    a: Array
+    b: Array  # the marginal offer is 2a·share + b
+
+    @property
+    def lower(self) -> Array:
+        return self.start * self.first
+
+    @property
+    def upper(self) -> Array:
+        return self.end - self.start * ~self.first
 
     def share(self, mw: Array) -> Array:
-        """How much of the unit's output falls in this block."""
-        if self.start == -inf:
-            return np.minimum(mw, self.end)
-        return np.clip(mw, self.start, self.end) - self.start
+        """How much of each unit's output falls in each block."""
+        inside = np.minimum(np.maximum(mw[:, self.unit], self.start), self.end)
+        return inside - self.start * ~self.first
+
+    def marginal(self, share: Array) -> Array:
+        return 2 * self.a * share + self.b
+
+    def cost(self, share: Array) -> Array:
+        """For an hour, up to a constant."""
+        return (self.a * share + self.b) * share
+
+    def by_unit(self, values: Array) -> Array:
+        return (
+            np.add.reduceat(values, np.flatnonzero(self.first), axis=1) if values.size else values
+        )
 
 
-def blocks(unit: Unit, offer_cap: float = inf) -> list[Block]:
-    """The unit's blocks, cheapest first. The offer is flat from where it reaches the cap."""
-    a = unit.cost_a
-    steps = [step for step in unit.steps if step.rise > 0]
-    edges = [-inf, *sorted({step.from_mw for step in steps}), inf]
-    result = []
-    for start, end in pairwise(edges):
-        b = unit.cost_b + sum(step.rise for step in steps if step.from_mw <= start)
-        capped_from = (offer_cap - b) / (2 * a) if a > 0 else (-inf if b > offer_cap else inf)
-        if capped_from > start:
-            origin = 0.0 if start == -inf else start
-            result.append(Block(start, min(end, capped_from), a, b + 2 * a * origin))
-        if capped_from < end:
-            result.append(Block(max(start, capped_from), inf, 0.0, offer_cap))
-            break
-    return result
+def table(periods: int, records: Sequence[Any], name: str) -> Array:
+    """One field of the records, by period and record."""
+    values = [getattr(record, name) for record in records]
+    if not any(isinstance(value, np.ndarray) for value in values):
+        return np.array(values, dtype=float)[None].repeat(periods, axis=0)
+    found = np.empty((periods, len(values)))
+    for i, value in enumerate(values):
+        found[:, i] = value
+    return found
 
 
-def offered_cost(unit: Unit, mw: Array, offer_cap: float) -> Array:
-    """Dollars an hour, up to a constant."""
-    cost = np.zeros_like(mw)
-    for block in blocks(unit, offer_cap):
-        share = block.share(mw)
-        cost += block.a * share**2 + block.b * share
-    return cost
+def blocks_of(units: Sequence[Unit], rules: Rules, periods: int, ample: float) -> Blocks:
+    """An offer is flat from where it reaches the offer cap, and a bid to consume from where it
+    reaches the price cap. `ample` stands in for a blank capacity."""
+    least, most, a, b = (table(periods, units, n) for n in ("min_mw", "max_mw", "cost_a", "cost_b"))
+    most = np.where(np.isinf(most), ample, most)
+    consumes = least.min(axis=0) < 0
+    pieces = [
+        (g, start, end, sum(step.rise for step in unit.steps if step.from_mw <= start))
+        for g, unit in enumerate(units)
+        for start, end in pairwise(_edges(unit, rules, consumes[g]))
+    ]
+    numbers, start, end, rise = np.array(pieces).reshape(-1, 4).T
+    unit, first = numbers.astype(np.intp), start == -inf
+    cap = np.where(end <= 0, min(rules.offer_cap, rules.price_cap), rules.offer_cap)
+    start, end = (np.minimum(np.maximum(mw, least[:, unit]), most[:, unit]) for mw in (start, end))
+    a, b = a[:, unit], b[:, unit] + rise
+    if (2 * a * end + b > cap).any():
+        with np.errstate(divide="ignore", invalid="ignore"):
+            reached = np.where(a > 0, (cap - b) / (2 * a), np.where(b > cap, -inf, inf))
+        bend, flat = np.clip(reached, start, end), np.minimum(cap, 2 * a * end + b)
+        unit, first = np.repeat(unit, 2), _in_turn(first, np.zeros_like(first))
+        start, end = _in_turn(start, bend), _in_turn(bend, end)
+        a, b = _in_turn(a, 0 * a), _in_turn(b, flat)
+    found = Blocks(unit, first, start, end, a, b + 2 * a * start * ~first)
+    used = first | (end > start).any(axis=0)
+    return (
+        found if used.all() else Blocks(*(getattr(found, f.name)[..., used] for f in fields(found)))
+    )
+
+
+def _edges(unit: Unit, rules: Rules, consumes: bool) -> list[float]:
+    edges = {step.from_mw for step in unit.steps if step.rise > 0}
+    if consumes and np.max(unit.marginal_cost(np.zeros(1))) > rules.price_cap:
+        edges.add(0.0)
+    return [-inf, *sorted(edges), inf]
+
+
+def _in_turn(one: Any, other: Any) -> Any:
+    return np.stack([one, other], axis=-1).reshape(*one.shape[:-1], -1)

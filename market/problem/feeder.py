@@ -1,17 +1,18 @@
 """A radial feeder's flows, voltages and limits as linear functions of its nodes' net loads."""
 
 from collections import defaultdict
+from functools import lru_cache
 
 import numpy as np
 
-from market.records import Array, Dso
+from market.records import Array, Dso, FeederLine
 
 
 class Feeder:
-    def __init__(self, dso: Dso) -> None:
+    def __init__(self, nodes: tuple[str, ...], dso: Dso) -> None:
+        """Of `dso`, only the lines and limits are used."""
         self.dso = dso
-        self.position = {node.name: i for i, node in enumerate(dso.nodes)}
-        self.load = np.column_stack([node.load_mw for node in dso.nodes])
+        self.position = {name: i for i, name in enumerate(nodes)}
         self._carries = self._paths()
         resistance = np.array([line.resistance_ohm for line in dso.lines]) / dso.base_kv**2
         self._drop = self._carries.T @ (resistance[:, None] * self._carries)
@@ -54,3 +55,16 @@ class Feeder:
         limit = np.array(inward + outward, dtype=float)
         finite = np.isfinite(limit)
         return np.vstack([rows, -rows])[finite], limit[finite]
+
+
+def feeder_of(dso: Dso) -> Feeder:
+    limits = dso.limit_mw, dso.base_kv, dso.v_root, dso.v_min, dso.v_max
+    return _built(tuple(node.name for node in dso.nodes), dso.root_node, dso.lines, *limits)
+
+
+@lru_cache(maxsize=64)
+def _built(
+    nodes: tuple[str, ...], root: str, lines: tuple[FeederLine, ...], *limits: float
+) -> Feeder:
+    """A search clears the same feeders thousands of times."""
+    return Feeder(nodes, Dso("", "", root, (), lines, (), (), *limits))

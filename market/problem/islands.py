@@ -1,10 +1,13 @@
 """Split a day into connected grids, and join their outcomes again.
 
-Each island's records are sorted by name, so the order of the input's rows changes no result.
+Each island's records are sorted by their loads and lines, and only then by name. So neither the
+order of the input's rows nor, short of a symmetry, its names can change a result.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
@@ -13,14 +16,18 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from market.outcome import FeederSchedule, Outcome, Relaxation
-from market.problem.network import Index
-from market.records import Array, Dso, FeederLine, MarketDay
+from market.records import Array, Bus, Dso, FeederLine, FeederNode, Index, Line, MarketDay
 
 
 def island_labels(day: MarketDay) -> Index:
     """A number for each bus, the same within an island."""
-    position = {bus.name: i for i, bus in enumerate(day.buses)}
-    ends = np.array([(position[ln.from_bus], position[ln.to_bus]) for ln in day.lines], dtype=int)
+    return _labels(tuple(bus.name for bus in day.buses), day.lines)
+
+
+@lru_cache(maxsize=8)
+def _labels(buses: tuple[str, ...], lines: tuple[Line, ...]) -> Index:
+    position = {name: i for i, name in enumerate(buses)}
+    ends = np.array([(position[ln.from_bus], position[ln.to_bus]) for ln in lines], dtype=int)
     graph = sparse.csr_array(
         (np.ones(len(ends)), tuple(ends.reshape(-1, 2).T)), shape=(len(position),) * 2
     )
@@ -31,34 +38,61 @@ def _key(record: Any) -> Any:
     return (record.from_node, record.to_node) if isinstance(record, FeederLine) else record.name
 
 
-def _in_order(records: Any) -> tuple[Any, ...]:
-    return tuple(sorted(records, key=_key))
+def _ranks(
+    places: Sequence[Bus | FeederNode], links: Iterable[tuple[str, str, float]], sign: int
+) -> dict[str, int]:
+    """Offers play no part, so a search keeps one order, and the models compiled for it."""
+    linked: dict[str, list[float]] = {place.name: [] for place in places}
+    for one, other, impedance in links:
+        linked[one].append(impedance)
+        linked[other].append(impedance)
+    keys = sorted((p.load_mw.item(0), sorted(linked[p.name]), p.name) for p in places)
+    return {name: sign * rank for rank, (*_, name) in enumerate(keys, start=1)}
 
 
-def _sorted_dso(dso: Dso) -> Dso:
-    parts = ("nodes", "lines", "units", "storage")
-    ordered: dict[str, Any] = {name: _in_order(getattr(dso, name)) for name in parts}
-    return replace(dso, **ordered)
+def _in_order(records: Iterable[Any], ranks: dict[str, int], *places: str) -> tuple[Any, ...]:
+    """Those at the ranked places. Records at one place follow their names, in the ranks' sense."""
+    place = attrgetter(places[0])
+    inside = sorted((r for r in records if place(r) in ranks), key=_key)
+    if min(ranks.values()) < 0:
+        inside.reverse()
+    if len(places) == 1:
+        return tuple(sorted(inside, key=lambda record: ranks[place(record)]))
+    ends = attrgetter(*places)
+    return tuple(sorted(inside, key=lambda record: sorted(map(ranks.__getitem__, ends(record)))))
 
 
-def split(day: MarketDay) -> list[MarketDay]:
+def _sorted_dso(dso: Dso, sign: int) -> Dso:
+    links = ((line.from_node, line.to_node, line.resistance_ohm) for line in dso.lines)
+    ranks = _ranks(dso.nodes, links, sign)
+    return replace(
+        dso,
+        nodes=_in_order(dso.nodes, ranks, "name"),
+        lines=_in_order(dso.lines, ranks, "from_node", "to_node"),
+        units=_in_order(dso.units, ranks, "bus"),
+        storage=_in_order(dso.storage, ranks, "node"),
+    )
+
+
+def split(day: MarketDay, *, reverse: bool = False) -> list[MarketDay]:
     """The islands that have a load or a follower."""
-    labels = island_labels(day)
+    sign, labels = -1 if reverse else 1, island_labels(day).tolist()
+    links = ((line.from_bus, line.to_bus, line.reactance_pu) for line in day.lines)
+    all_ranks, by_label = _ranks(day.buses, links, sign), defaultdict[int, dict[str, int]](dict)
+    for bus, label in zip(day.buses, labels, strict=True):
+        by_label[label][bus.name] = all_ranks[bus.name]
     islands = []
-    for label in np.unique(labels):
-        buses = _in_order(day.buses[i] for i in np.flatnonzero(labels == label))
-        names = {bus.name for bus in buses}
+    for ranks in sorted(by_label.values(), key=lambda ranks: min(ranks.values())):
         island = replace(
             day,
-            buses=buses,
-            lines=_in_order(line for line in day.lines if line.from_bus in names),
-            units=_in_order(unit for unit in day.units if unit.bus in names),
-            dsos=_in_order(_sorted_dso(dso) for dso in day.dsos if dso.bus in names),
+            buses=_in_order(day.buses, ranks, "name"),
+            lines=_in_order(day.lines, ranks, "from_bus", "to_bus"),
+            units=_in_order(day.units, ranks, "bus"),
+            dsos=tuple(_sorted_dso(dso, sign) for dso in _in_order(day.dsos, ranks, "bus")),
         )
-        loads = [*buses, *(node for dso in island.dsos for node in dso.nodes)]
-        if island.units or island.dsos or any(place.load_mw.any() for place in loads):
+        if island.units or island.dsos or any(bus.load_mw.any() for bus in island.buses):
             islands.append(island)
-    return sorted(islands, key=lambda island: island.buses[0].name)
+    return islands
 
 
 def _places(records: Sequence[Any], among: Sequence[Any]) -> list[int]:
@@ -69,8 +103,8 @@ def _places(records: Sequence[Any], among: Sequence[Any]) -> list[int]:
 def _feeder_in_order(dso: Dso, solved: Dso, schedule: FeederSchedule) -> FeederSchedule:
     tables = {
         "units": ("dispatch",),
-        "nodes": ("shift", "shed", "voltage", "price"),
-        "storage": ("charge", "discharge", "soc"),
+        "nodes": ("shift", "shed", "voltage", "price", "value"),
+        "storage": ("charge", "discharge", "soc", "worth"),
         "lines": ("flow",),
     }
     changes: dict[str, Array] = {}

@@ -1,17 +1,14 @@
 """DC power flow on one connected grid."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from market.outcome import ClearingError
-from market.records import BASE_MVA, Array, Line
-
-Index = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+from market.records import BASE_MVA, Array, Index, Line
 
 
 class Network:
@@ -34,6 +31,7 @@ class Network:
         )[:, 1:]
         susceptance = np.array([BASE_MVA / line.reactance_pu for line in lines])
         self._by_angle = sparse.diags_array(susceptance) @ incidence
+        self._by_line = sparse.csr_array(self._by_angle.T)
         self._shifted = -susceptance * np.radians([line.phase_shift_deg for line in lines])
         self._shift_injection = incidence.T @ self._shifted
         try:
@@ -61,5 +59,11 @@ class Network:
         """What line prices (by period and line) take off the price of each bus."""
         prices = np.zeros((len(line_prices), self.size))
         if self._factor is not None:
-            prices[:, 1:] = self._factor.solve(self._by_angle.T @ line_prices.T, trans="T").T
+            prices[:, 1:] = self._factor.solve(self._by_line @ line_prices.T, trans="T").T
         return prices
+
+
+@lru_cache(maxsize=8)
+def network_of(buses: tuple[str, ...], lines: tuple[Line, ...]) -> Network:
+    """A search clears the same grid thousands of times."""
+    return Network(buses, lines)

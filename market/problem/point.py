@@ -3,8 +3,7 @@
 from dataclasses import dataclass, fields, replace
 
 from market.problem.arrays import Problem
-from market.problem.network import Index
-from market.records import Array
+from market.records import Array, Index
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +24,7 @@ class Point:
 
     def margin(self, problem: Problem) -> Array:
         """What one more MW of each resource would earn its owner."""
-        stores = (problem.store_limits.matrix.T @ self.store_price).reshape(self.mw.shape)
+        stores = problem.store_limits.matrix.weighted(self.store_price).reshape(self.mw.shape)
         return self.value(problem) - stores - problem.resources.marginal(self.mw)
 
     def sold(self, problem: Problem) -> Array:

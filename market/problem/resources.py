@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
-from market.problem.curves import blocks
-from market.problem.network import Index, Mask
-from market.records import Array, Bus, Dso, FeederNode, MarketDay, Rules, Storage, Unit
+from market.problem.blanks import ample_mw, storage_power
+from market.problem.curves import blocks_of
+from market.records import Array, Bus, Dso, FeederNode, Index, MarketDay, Mask, Rules
 
 GRID = -1  # in place of a DSO's number
 
@@ -22,42 +23,30 @@ class Kind(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Resource:
-    kind: Kind
-    dso: int
-    record: int  # the position of its unit, storage, node or bus
-    place: str  # a bus, or a feeder's node
-    lower: Array
-    upper: Array
-    a: float = 0.0
-    b: float = 0.0
-    drain: float = 0.0  # MWh that leave its store for each MWh injected
-
-
-@dataclass(frozen=True, eq=False)
 class Resources:
-    """`Resource` fields as arrays, with resources along the last axis."""
+    """Resources run along the last axis. Limits and costs are by period too."""
 
     kind: Index
     dso: Index
-    record: Index
+    record: Index  # the position of its unit, storage, node or bus
+    place: Index  # the position of its bus, or of its feeder's node
+    drain: Array  # MWh that leave its store for each MWh injected
     lower: Array
     upper: Array
     a: Array
     b: Array
-    drain: Array
-
-    @classmethod
-    def stack(cls, items: Sequence[Resource]) -> "Resources":
-        return cls(*(np.array([getattr(r, f.name) for r in items]).T for f in fields(cls)))
 
     def take(self, keep: Mask) -> "Resources":
         return Resources(*(getattr(self, f.name)[..., keep] for f in fields(self)))
 
+    def during(self, periods: Index) -> "Resources":
+        by_period = (values[periods] for values in (self.lower, self.upper, self.a, self.b))
+        return Resources(self.kind, self.dso, self.record, self.place, self.drain, *by_period)
+
     def __len__(self) -> int:
         return len(self.kind)
 
-    @property
+    @cached_property
     def flexible(self) -> Mask:
         """Those that tie periods together."""
         return (self.kind == Kind.SHIFT) | (self.kind == Kind.STORAGE)
@@ -66,79 +55,78 @@ class Resources:
         return 2 * self.a * mw + self.b
 
 
-def list_resources(day: MarketDay, rules: Rules, last_resort: Kind | None) -> list[Resource]:
+@dataclass(frozen=True, eq=False)
+class _Flat:
+    """A resource with one price."""
+
+    kind: Kind
+    dso: int
+    record: int
+    place: int
+    lower: Array
+    upper: Array
+    drain: float = 0.0
+    b: float = 0.0
+
+
+def list_resources(day: MarketDay, rules: Rules, last_resort: Kind | None) -> Resources:
     """The day's resources. `last_resort` adds shedding (SHED), or shedding and spilling (SPILL)."""
-    ample = _ample_mw(day)
-    items = list(_blocks(day.units, GRID, rules, ample))
-    for d, dso in enumerate(day.dsos):
-        items += _blocks(dso.units, d, rules, ample)
-        items += _flexibility(dso, d, day, ample)
-    if last_resort is None:
-        return items
-    zero = np.zeros(len(day.periods))
-    loads: list[Sequence[Bus | FeederNode]] = [day.buses, *(dso.nodes for dso in day.dsos)]
-    for d, places in enumerate(loads, start=GRID):
-        for i, place in enumerate(places):
-            if place.load_mw.max() > 0:
-                load = np.maximum(place.load_mw, 0.0)
-                items.append(Resource(Kind.SHED, d, i, place.name, zero, load, b=rules.price_cap))
-            if last_resort == Kind.SPILL:
-                items.append(Resource(Kind.SPILL, d, i, place.name, zero - ample, zero))
-    return items
-
-
-def _ample_mw(day: MarketDay) -> float:
-    """More than the day could ever use, to stand in for a limit that is blank."""
-    units = [*day.units, *(unit for dso in day.dsos for unit in dso.units)]
-    total = sum(np.abs(bus.load_mw).max() for bus in day.buses)
-    total += sum(np.abs(unit.min_mw).max() for unit in units)
-    for dso in day.dsos:
-        total += sum(np.abs(node.load_mw).max() * (1 + node.shift_up) for node in dso.nodes)
-    # A store with no limit at all could hold the whole day's load, and its losses.
-    for store in (s for dso in day.dsos for s in dso.storage):
-        charge = _power(store, day.hours)[0]
-        losses = store.charge_efficiency * store.discharge_efficiency
-        total += charge if np.isfinite(charge) else total * len(day.periods) / losses
-    return float(total) + 1.0
-
-
-def _power(store: Storage, hours: float) -> tuple[float, float]:
-    """Charge and discharge limits. A blank one is what fills or empties the store in a period."""
-    room = (store.soc_max_mwh - store.soc_min_mwh) / hours
-    return (
-        store.charge_mw if np.isfinite(store.charge_mw) else room / store.charge_efficiency,
-        store.discharge_mw if np.isfinite(store.discharge_mw) else room,
+    ample, periods = ample_mw(day), len(day.periods)
+    places: list[Sequence[Bus | FeederNode]] = [day.buses, *(dso.nodes for dso in day.dsos)]
+    position = [{place.name: i for i, place in enumerate(records)} for records in places]
+    fleets = list(enumerate([day.units, *(dso.units for dso in day.dsos)], start=GRID))
+    blocks = blocks_of([unit for _, units in fleets for unit in units], rules, periods, ample)
+    owners = [(d, g, position[d + 1][u.bus]) for d, units in fleets for g, u in enumerate(units)]
+    flat = [r for d, dso in enumerate(day.dsos) for r in _stores(day, dso, d, position[d + 1])]
+    if last_resort is not None:
+        flat += _last_resorts(places, rules, ample if last_resort == Kind.SPILL else 0.0)
+    labels = [(Kind.BLOCK, *owners[g]) for g in blocks.unit]
+    labels += [(r.kind, r.dso, r.record, r.place) for r in flat]
+    kind, dso, record, place = np.array(labels, dtype=np.intp).reshape(-1, 4).T
+    ones = np.ones((periods, 1))
+    return Resources(
+        kind,
+        dso,
+        record,
+        place,
+        np.array([0.0] * len(blocks.unit) + [r.drain for r in flat]),
+        np.column_stack([blocks.lower, *(r.lower for r in flat)]),
+        np.column_stack([blocks.upper, *(r.upper for r in flat)]),
+        np.hstack([blocks.a, np.zeros((periods, len(flat)))]),
+        np.hstack([blocks.b, ones * [r.b for r in flat]]),
     )
 
 
-def _blocks(units: Sequence[Unit], dso: int, rules: Rules, ample: float) -> Iterator[Resource]:
-    for g, unit in enumerate(units):
-        capacity = np.where(np.isfinite(unit.max_mw), unit.max_mw, ample)
-        for block in blocks(unit, rules.offer_cap):
-            lower, upper = block.share(unit.min_mw), block.share(capacity)
-            yield Resource(Kind.BLOCK, dso, g, unit.bus, lower, upper, block.a, block.b)
+def _last_resorts(
+    places: Sequence[Sequence[Bus | FeederNode]], rules: Rules, spill: float
+) -> Iterator[_Flat]:
+    for d, records in enumerate(places, start=GRID):
+        for i, place in enumerate(records):
+            load = np.maximum(place.load_mw, 0.0)
+            if load.any():
+                yield _Flat(Kind.SHED, d, i, i, 0 * load, load, b=rules.price_cap)
+            if spill:
+                yield _Flat(Kind.SPILL, d, i, i, 0 * load - spill, 0 * load)
 
 
-def _flexibility(dso: Dso, d: int, day: MarketDay, ample: float) -> Iterator[Resource]:
+def _stores(day: MarketDay, dso: Dso, d: int, position: dict[str, int]) -> Iterator[_Flat]:
     ones = np.ones(len(day.periods))
     # Shifts sum to zero, so they need room in both directions, and more than one period.
     for n, node in enumerate(dso.nodes):
-        load = np.maximum(node.load_mw, 0.0)
-        if min(node.shift_up, node.shift_down, load.max()) > 0 and len(ones) > 1:
-            lower, upper = -node.shift_up * load, node.shift_down * load
-            yield Resource(Kind.SHIFT, d, n, node.name, lower, upper, drain=1.0)
+        if node.shift_up > 0 and node.shift_down > 0 and len(ones) > 1:
+            load = np.maximum(node.load_mw, 0.0)
+            if load.any():
+                yield _Flat(Kind.SHIFT, d, n, n, -node.shift_up * load, node.shift_down * load, 1.0)
     for s, store in enumerate(dso.storage):
-        charge, discharge = (
-            ones * (mw if np.isfinite(mw) else ample) for mw in _power(store, day.hours)
-        )
-        if min(charge[0], discharge[0]) <= 0:
+        charge, discharge = storage_power(day, store)
+        if min(charge, discharge) <= 0:
             continue
         if store.charge_efficiency == store.discharge_efficiency == 1:
             sides = [(-charge, discharge, 1.0)]
         else:
             sides = [
-                (-charge, 0 * ones, store.charge_efficiency),
-                (0 * ones, discharge, 1 / store.discharge_efficiency),
+                (-charge, 0.0, store.charge_efficiency),
+                (0.0, discharge, 1 / store.discharge_efficiency),
             ]
         for lower, upper, drain in sides:
-            yield Resource(Kind.STORAGE, d, s, store.node, lower, upper, drain=drain)
+            yield _Flat(Kind.STORAGE, d, s, position[store.node], lower * ones, upper * ones, drain)

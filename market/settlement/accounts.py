@@ -1,12 +1,13 @@
 """Who pays whom. The revenues of all accounts sum to zero."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from market.outcome import Outcome
-from market.records import MarketDay, Rules
+from market.outcome import FeederSchedule, Outcome
+from market.records import Array, Dso, MarketDay, Rules, Unit
 from market.settlement.payments import dso_revenue, unit_revenue
 
 LOADS = "(loads)"
@@ -25,12 +26,32 @@ class Account:
         return self.revenue - self.cost
 
 
+def running_cost(units: Sequence[Unit], mw: Array, hours: float) -> float:
+    """At the units' own costs, constant terms included."""
+    return float(sum(unit.hourly_cost(mw[:, g]).sum() for g, unit in enumerate(units))) * hours
+
+
+def dso_cost(dso: Dso, feeder: FeederSchedule, rules: Rules, hours: float) -> float:
+    """Of its generators, and of its shed load at the price cap."""
+    lost_load = rules.price_cap * float(feeder.shed.sum()) * hours
+    return running_cost(dso.units, feeder.dispatch, hours) + lost_load
+
+
 def production_cost(true_day: MarketDay, outcome: Outcome) -> float:
-    """The true cost of all generators, grid and feeder, constant terms included."""
+    """Of all generators, in the grid and the feeders."""
     fleets = [(true_day.units, outcome.dispatch)]
     fleets += [(d.units, f.dispatch) for d, f in zip(true_day.dsos, outcome.feeders, strict=True)]
-    hourly = sum(u.hourly_cost(mw[:, g]).sum() for units, mw in fleets for g, u in enumerate(units))
-    return float(hourly) * true_day.hours
+    return sum(running_cost(units, mw, true_day.hours) for units, mw in fleets)
+
+
+def total_consumer_cost(
+    true_day: MarketDay, rules: Rules, outcome: Outcome, revenue: Mapping[str, float]
+) -> float:
+    """What the grid's loads pay, what the feeders' supply costs, and all lost load at the cap."""
+    total = rules.price_cap * float(outcome.shed.sum()) * true_day.hours - revenue[LOADS]
+    for dso, feeder in zip(true_day.dsos, outcome.feeders, strict=True):
+        total += dso_cost(dso, feeder, rules, true_day.hours) - revenue[dso.name]
+    return total
 
 
 def settle(
@@ -42,13 +63,13 @@ def settle(
     accounts = []
     for genco in true_day.gencos:
         owned = [g for g, unit in enumerate(true_day.units) if unit.owner == genco]
-        cost = sum(true_day.units[g].hourly_cost(outcome.dispatch[:, g]).sum() for g in owned)
-        accounts.append(Account(genco, "genco", float(paid[owned].sum()), float(cost) * hours))
+        cost = running_cost([true_day.units[g] for g in owned], outcome.dispatch[:, owned], hours)
+        accounts.append(Account(genco, "genco", float(paid[owned].sum()), cost))
     sales = dso_revenue(offered_day, rules, outcome).sum(axis=0)
     for dso, feeder, revenue in zip(true_day.dsos, outcome.feeders, sales, strict=True):
-        cost = sum(u.hourly_cost(feeder.dispatch[:, g]).sum() for g, u in enumerate(dso.units))
-        cost += rules.price_cap * feeder.shed.sum()
-        accounts.append(Account(dso.name, "dso", float(revenue), float(cost) * hours))
+        accounts.append(
+            Account(dso.name, "dso", float(revenue), dso_cost(dso, feeder, rules, hours))
+        )
     payment = sum(account.revenue for account in accounts)
     if rules.pricing != "lmp":
         return (*accounts, Account(LOADS, "loads", -payment, 0.0))

@@ -1,11 +1,11 @@
-"""What the operator pays each unit and DSO, in dollars by period."""
+"""What the operator pays each unit and DSO, by period."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from market.outcome import Outcome
-from market.problem.curves import offered_cost
+from market.problem.curves import blocks_of, table
 from market.records import Array, Dso, MarketDay, Rules, Unit
 
 
@@ -14,11 +14,11 @@ def bus_columns(day: MarketDay, records: Sequence[Unit] | Sequence[Dso]) -> list
     return [position[record.bus] for record in records]
 
 
-def offered_costs(units: Sequence[Unit], mw: Array, rules: Rules) -> Array:
-    costs = np.zeros_like(mw)
-    for g, unit in enumerate(units):
-        costs[:, g] = offered_cost(unit, mw[:, g], rules.offer_cap)
-    return costs
+def extra_offered_cost(units: Sequence[Unit], rules: Rules, before: Array, after: Array) -> Array:
+    """By period and unit, for an hour: what a change of output costs at the offers."""
+    ample = float(np.maximum(before, after).max(initial=0.0))
+    blocks = blocks_of(units, rules, len(before), ample)
+    return blocks.by_unit(blocks.cost(blocks.share(after)) - blocks.cost(blocks.share(before)))
 
 
 def unit_revenue(day: MarketDay, rules: Rules, outcome: Outcome) -> Array:
@@ -27,23 +27,24 @@ def unit_revenue(day: MarketDay, rules: Rules, outcome: Outcome) -> Array:
     traded = outcome.unconstrained or outcome
     revenue = outcome.price[:, columns] * traded.dispatch
     if outcome.unconstrained:
-        revenue += offered_costs(day.units, outcome.dispatch, rules)
-        revenue -= offered_costs(day.units, traded.dispatch, rules)
-    elif rules.pricing != "lmp" and day.units:
-        must_run = np.column_stack([np.maximum(unit.min_mw, 0.0) for unit in day.units])
+        revenue += extra_offered_cost(day.units, rules, traded.dispatch, outcome.dispatch)
+    elif rules.pricing != "lmp":
+        must_run = np.maximum(table(len(day.periods), day.units, "min_mw"), 0.0)
         revenue += (outcome.mcp - outcome.price)[:, columns] * must_run
     return revenue * day.hours
 
 
 def dso_revenue(day: MarketDay, rules: Rules, outcome: Outcome) -> Array:
-    """By period and DSO; negative when it buys."""
-    revenue = -outcome.price[:, bus_columns(day, day.dsos)]
-    for d, dso in enumerate(day.dsos):
+    """By period and DSO; negative when it buys. It gets back what it paid for any energy that
+    redispatch then sheds."""
+    price = outcome.price[:, bus_columns(day, day.dsos)]
+    revenue = np.zeros_like(price)
+    for d, (dso, final) in enumerate(zip(day.dsos, outcome.feeders, strict=True)):
         traded = (outcome.unconstrained or outcome).feeders[d]
-        revenue[:, d] *= traded.import_mw
+        revenue[:, d] = price[:, d] * ((final.shed - traded.shed).sum(axis=1) - traded.import_mw)
         if outcome.unconstrained:
-            final = offered_costs(dso.units, outcome.feeders[d].dispatch, rules)
-            revenue[:, d] += (final - offered_costs(dso.units, traded.dispatch, rules)).sum(axis=1)
+            moved = extra_offered_cost(dso.units, rules, traded.dispatch, final.dispatch)
+            revenue[:, d] += moved.sum(axis=1)
     return revenue * day.hours
 
 

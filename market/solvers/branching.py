@@ -8,10 +8,10 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from market.records import Array
+from market.records import Array, Mask
 from market.solvers.effort import Effort, Result
 from market.solvers.linear import load, run
-from market.solvers.program import Mask, Program
+from market.solvers.program import Program
 from market.solvers.tangents import Squares
 
 _STATUS = highspy.HighsModelStatus
@@ -30,7 +30,7 @@ class _Rounding:
 
     def __init__(self, program: Program, binaries: np.ndarray) -> None:
         self.binaries = binaries
-        dense = program.matrix.toarray()
+        dense = program.matrix.dense()
         rows = dense[:, binaries].any(axis=1)
         self.matrix, self.effect = dense[rows], dense[rows][:, binaries].T
         self.lower, self.upper = program.row_lower[rows], program.row_upper[rows]
@@ -93,10 +93,9 @@ def branch(
         if choice := rounding.apply(x):
             _split(queue, node, *choice)
         elif len((missed := squares.missed(x, effort.tolerance))[0]):
-            values, columns, starts, least = squares.rows(*missed)
-            solver.addRows(
-                len(least), least, least + np.inf, len(values), starts[:-1], columns, values
-            )
+            values, columns, least = squares.rows(*missed)
+            starts = np.arange(0, len(values), 2)
+            solver.addRows(len(least), least, least + np.inf, len(values), starts, columns, values)
             heapq.heappush(queue, node)
         else:
             best, known, floor = x, value, min(floor, value)

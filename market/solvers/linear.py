@@ -6,8 +6,8 @@ from typing import Any
 import highspy
 import numpy as np
 
-from market.records import Array
-from market.solvers.program import Mask, Program, reduce
+from market.records import Array, Mask
+from market.solvers.program import Program, Solution, reduce
 
 
 def load(program: Program, integer: Mask | None = None, **options: Any) -> highspy.Highs:
@@ -21,7 +21,7 @@ def load(program: Program, integer: Mask | None = None, **options: Any) -> highs
     solver.passModel(
         size,
         matrix.shape[0],
-        matrix.nnz,
+        len(matrix.value),
         int(highspy.MatrixFormat.kRowwise),
         int(highspy.ObjSense.kMinimize),
         0.0,
@@ -30,9 +30,9 @@ def load(program: Program, integer: Mask | None = None, **options: Any) -> highs
         program.upper,
         program.row_lower,
         program.row_upper,
-        matrix.indptr.astype(np.int32),
-        matrix.indices.astype(np.int32),
-        matrix.data,
+        matrix.starts().astype(np.int32),
+        matrix.column.astype(np.int32),
+        matrix.value,
         np.zeros(size, dtype=np.int32) if integer is None else integer.astype(np.int32),
     )
     return solver
@@ -58,3 +58,20 @@ def solve_linear(program: Program) -> Array | None:
         if run(solver) == highspy.HighsModelStatus.kOptimal:
             return reduction.restore(np.array(solver.getSolution().col_value))
     return None
+
+
+def active_set(program: Program) -> tuple[Solution | None, bool]:
+    """By simplex or, with curvature, by HiGHS's QP solver; and whether it is infeasible."""
+    size = len(program.cost)
+    solver = load(program, presolve="off", qp_iteration_limit=20 * size + 1000)
+    if len(curved := np.flatnonzero(program.curvature)):
+        starts = np.searchsorted(curved, np.arange(size + 1)).astype(np.int32)
+        triangular = int(highspy.HessianFormat.kTriangular)
+        values = 2 * program.curvature[curved]
+        solver.setOptionValue("qp_regularization_value", 1e-11)
+        solver.passHessian(size, len(curved), triangular, starts, curved.astype(np.int32), values)
+    status = run(solver)
+    if status != highspy.HighsModelStatus.kOptimal:
+        return None, status == highspy.HighsModelStatus.kInfeasible
+    found = solver.getSolution()
+    return Solution(np.array(found.col_value), np.array(found.row_dual)), False

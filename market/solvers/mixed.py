@@ -7,11 +7,11 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from market.records import Array
+from market.records import Array, Mask
 from market.solvers.branching import branch
 from market.solvers.effort import Effort, Result
 from market.solvers.linear import load, run
-from market.solvers.program import Mask, Program, reduce
+from market.solvers.program import Program, reduce
 from market.solvers.tangents import Squares
 
 # A larger big-M times the integrality tolerance would say nothing, and can mislead presolve.
@@ -55,16 +55,14 @@ def solve_mixed(
 
 def _with_safe_big_ms(program: Program, integer: Mask) -> Program:
     """Drop each row with a huge one. A row with a tiny one gets its binary's laxer value."""
-    matrix = program.matrix.copy()
-    count = matrix.shape[0]
-    row = np.repeat(np.arange(count), np.diff(matrix.indptr))
-    of_binary = (integer & (program.upper > program.lower))[matrix.indices]
-    huge = of_binary & (np.abs(matrix.data) > _LARGEST_BIG_M)
-    tiny = np.where(of_binary & (np.abs(matrix.data) < _SMALLEST_BIG_M), matrix.data, 0.0)
-    matrix.data -= tiny
+    matrix = program.matrix
+    count, row = matrix.shape[0], matrix.row
+    of_binary = (integer & (program.upper > program.lower))[matrix.column]
+    huge = of_binary & (np.abs(matrix.value) > _LARGEST_BIG_M)
+    tiny = np.where(of_binary & (np.abs(matrix.value) < _SMALLEST_BIG_M), matrix.value, 0.0)
     return replace(
         program,
-        matrix=matrix,
+        matrix=replace(matrix, value=matrix.value - tiny),
         row_lower=program.row_lower - np.bincount(row, np.maximum(tiny, 0.0), count),
         row_upper=program.row_upper - np.bincount(row, np.minimum(tiny, 0.0), count),
     ).without_rows(row[huge])
@@ -106,6 +104,7 @@ def _highs(program: Program, integer: Mask, effort: Effort, start: Array | None)
         integer,
         presolve="on" if effort.presolve else "off",
         time_limit=max(effort.deadline - time.monotonic(), 0.0),
+        mip_max_nodes=effort.most_nodes,
         mip_rel_gap=0.0,
         mip_abs_gap=effort.tolerance / 2,
         **(_NO_HEURISTICS if integer.sum() < 400 else {}),
@@ -116,7 +115,7 @@ def _highs(program: Program, integer: Mask, effort: Effort, start: Array | None)
     if status == _STATUS.kInfeasible:
         return Result(np.inf)
     bound, finished = -np.inf, status == _STATUS.kOptimal
-    if integer.any() and (finished or status == _STATUS.kTimeLimit):
+    if integer.any() and (finished or status in (_STATUS.kTimeLimit, _STATUS.kSolutionLimit)):
         bound = info.mip_dual_bound
     elif finished:
         bound = info.objective_function_value

@@ -3,21 +3,20 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import sparse
 
-from market.records import Array
+from market.records import Array, Mask
+from market.solvers.matrix import Matrix, sums
 
 TOLERANCE = 1e-7
 _SLIVER = 1e-8  # a range this narrow is a fixed value: an interior-point method stalls in it
 
-UNBOUNDED = 1e9  # stands for infinity in data, where infinity times zero must be zero
-
-Mask = NDArray[np.bool_]
+UNBOUNDED = 1e11  # stands for infinity in data, where infinity times zero must be zero
 
 
-def unbounded_if_huge(bounds: Array) -> Array:
-    return np.where(np.abs(bounds) < UNBOUNDED / 10, bounds, np.copysign(np.inf, bounds))
+def without_huge(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Drop the bounds that stand for none. This only ever widens a range."""
+    huge = UNBOUNDED / 10
+    return np.where(lower < -huge, -np.inf, lower), np.where(upper > huge, np.inf, upper)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +27,7 @@ class Program:
     curvature: Array
     lower: Array
     upper: Array
-    matrix: sparse.csr_array
+    matrix: Matrix
     row_lower: Array
     row_upper: Array
 
@@ -40,10 +39,10 @@ class Program:
         excess = (self.lower - x, x - self.upper, self.row_lower - rows, rows - self.row_upper)
         return max(float(part.max(initial=0.0)) for part in excess)
 
-    def with_rows(self, matrix: sparse.csr_array, lower: Array, upper: Array) -> "Program":
+    def with_rows(self, matrix: Matrix, lower: Array, upper: Array) -> "Program":
         return replace(
             self,
-            matrix=sparse.vstack([self.matrix, matrix], format="csr"),
+            matrix=Matrix.stack(self.matrix, matrix),
             row_lower=np.concatenate([self.row_lower, lower]),
             row_upper=np.concatenate([self.row_upper, upper]),
         )
@@ -52,6 +51,12 @@ class Program:
         lower, upper = self.row_lower.copy(), self.row_upper.copy()
         lower[rows], upper[rows] = -np.inf, np.inf
         return replace(self, row_lower=lower, row_upper=upper)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    x: Array
+    duals: Array  # how the optimum moves with each row's bound; 0 for rows reduced to bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +73,22 @@ class Reduction:
         full[self.columns] = x
         return full
 
+    def solution(self, reduced: Solution) -> Solution:
+        duals, small = np.zeros(len(self.rows)), self.program
+        duals[self.rows] = reduced.duals
+        return Solution(
+            self.restore(np.minimum(np.maximum(reduced.x, small.lower), small.upper)), duals
+        )
 
-def reduce(program: Program, integer: Mask | None = None) -> Reduction | None:
-    """Turn rows with one free column into bounds, and drop what is fixed. None if infeasible."""
+
+def reduce(
+    program: Program, integer: Mask | None = None, *, singletons: bool = True
+) -> Reduction | None:
+    """Drop what is fixed, and turn `singletons`, the rows with one free column, into bounds.
+    None if that shows it to be infeasible."""
     matrix = program.matrix
     count = matrix.shape[0]
-    row = np.repeat(np.arange(count), np.diff(matrix.indptr))
-    column, value = matrix.indices, matrix.data
+    row, column, value = matrix.row, matrix.column, matrix.value
     lower, upper = program.lower.copy(), program.upper.copy()
     row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
     rows = (row_lower > -np.inf) | (row_upper < np.inf)
@@ -88,7 +102,7 @@ def reduce(program: Program, integer: Mask | None = None) -> Reduction | None:
             return None
         columns = upper - lower > _SLIVER
         free = columns[column]
-        constant = np.bincount(row[~free], value[~free] * lower[column[~free]], count)
+        constant = sums(row, value * np.where(columns, 0.0, lower)[column], count)
         row_lower -= constant
         row_upper -= constant
         width = np.bincount(row[free], minlength=count)
@@ -96,7 +110,7 @@ def reduce(program: Program, integer: Mask | None = None) -> Reduction | None:
         if (row_lower[empty] > TOLERANCE).any() or (row_upper[empty] < -TOLERANCE).any():
             return None
         # Dividing by a tiny coefficient would blow the row's tolerance up into a wrong bound.
-        single = free & (width[row] == 1) & (np.abs(value) > 1e-3)
+        single = free & (width[row] == 1) & (np.abs(value) > 1e-3) & singletons
         rows &= ~empty
         rows[row[single]] = False
         live = free & ~single
@@ -106,22 +120,22 @@ def reduce(program: Program, integer: Mask | None = None) -> Reduction | None:
         np.maximum.at(lower, column[single], np.minimum(*ends))
         np.minimum.at(upper, column[single], np.maximum(*ends))
     row, column, value = row[live], column[live], value[live]
-    lower, upper, row_lower, row_upper = map(
-        unbounded_if_huge, (lower, upper, row_lower, row_upper)
-    )
+    lower, upper = without_huge(lower, upper)
+    row_lower, row_upper = without_huge(row_lower, row_upper)
     least = np.bincount(row, value * np.where(value > 0, lower[column], upper[column]), count)
     most = np.bincount(row, value * np.where(value > 0, upper[column], lower[column]), count)
     rows &= (least < row_lower) | (most > row_upper)
     kept = rows[row]
-    starts = np.concatenate([[0], np.cumsum(width[rows])])
     reduced = Program(
         program.cost[columns],
         program.curvature[columns],
         lower[columns],
         upper[columns],
-        sparse.csr_array(
-            (value[kept], (np.cumsum(columns) - 1)[column[kept]], starts),
-            shape=(int(rows.sum()), int(columns.sum())),
+        Matrix(
+            (np.cumsum(rows) - 1)[row[kept]],
+            (np.cumsum(columns) - 1)[column[kept]],
+            value[kept],
+            (int(np.count_nonzero(rows)), int(np.count_nonzero(columns))),
         ),
         row_lower[rows],
         row_upper[rows],
@@ -152,8 +166,17 @@ def merge_parallel_rows(reduction: Reduction) -> Reduction | None:
     first[order] = np.minimum.reduceat(order, np.flatnonzero(np.append(True, ~near)))[group]
     copies = np.flatnonzero(first != np.arange(len(first)))
     factor = scale[copies] / scale[first[copies]]
-    residue = matrix[copies] - matrix[first[copies]].multiply(factor[:, None])
-    exact = abs(residue).sum(axis=1) < 1e-11 * np.minimum(np.abs(factor), 1.0)
+    copy, original = matrix.take(copies), matrix.take(first[copies])
+    width = matrix.shape[1]
+    places, place = np.unique(
+        np.concatenate([copy.row * width + copy.column, original.row * width + original.column]),
+        return_inverse=True,
+    )
+    residue = sums(
+        place, np.append(copy.value, -original.value * factor[original.row]), len(places)
+    )
+    error = sums(places // width, np.abs(residue), len(copies))
+    exact = error < 1e-11 * np.minimum(np.abs(factor), 1.0)
     copies, factor = copies[exact], factor[exact]
     lower, upper = program.row_lower.copy(), program.row_upper.copy()
     ends = lower[copies] / factor, upper[copies] / factor
@@ -165,5 +188,7 @@ def merge_parallel_rows(reduction: Reduction) -> Reduction | None:
     kept, rows = np.ones(len(first), dtype=bool), reduction.rows.copy()
     kept[copies] = False
     rows[rows] = kept
-    merged = replace(program, matrix=matrix[kept], row_lower=lower[kept], row_upper=upper[kept])
+    merged = replace(
+        program, matrix=matrix.rows(kept), row_lower=lower[kept], row_upper=upper[kept]
+    )
     return replace(reduction, program=merged, rows=rows)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from market.records import Array
-from market.solvers.program import Mask, Program
+from market.records import Array, Mask
+from market.solvers.matrix import Matrix
+from market.solvers.program import Program
 
 _OFFSETS = np.array([-1, -1 / 4, -1 / 16, 0, 1 / 16, 1 / 4, 1])
 
@@ -42,14 +42,19 @@ class Squares:
         which = np.flatnonzero(needed & (error > 2e-7))
         return which, x[self.base[which]]
 
-    def rows(self, which: np.ndarray, at: Array) -> tuple[Array, np.ndarray, np.ndarray, Array]:
-        """The tangents in compressed-row form: values, columns, row starts and lower bounds."""
+    def rows(self, which: np.ndarray, at: Array) -> tuple[Array, np.ndarray, Array]:
+        """The tangents: their values and columns, two for each, and their lower bounds."""
         factor, count = self.factor[which], len(which)
         values = np.column_stack([np.ones(count), -2 * factor * at]).ravel()
         columns = np.column_stack([self.square[which], self.base[which]]).ravel()
-        return values, columns, np.arange(0, 2 * count + 1, 2), -factor * at**2
+        return values, columns, -factor * at**2
 
     def added_to(self, program: Program, which: np.ndarray, at: Array) -> Program:
-        *compressed, lower = self.rows(which, at)
-        matrix = sparse.csr_array(tuple(compressed), shape=(len(which), len(program.cost)))
+        values, columns, lower = self.rows(which, at)
+        matrix = Matrix(
+            np.arange(len(values)) // 2, columns, values, (len(which), len(program.cost))
+        )
         return program.with_rows(matrix, lower, np.full(len(which), np.inf))
+
+
+NO_SQUARES = Squares(*np.zeros((2, 0), dtype=np.intp), *np.zeros((2, 0)))

@@ -10,8 +10,9 @@ from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from market.records import Array
-from market.solvers.program import UNBOUNDED, Mask, Program, unbounded_if_huge
+from market.records import Array, Index, Mask
+from market.solvers.matrix import Matrix
+from market.solvers.program import UNBOUNDED, Program, without_huge
 
 Affine = dict[int, float]  # coefficient by parameter; position 0 is the constant
 Places = dict[str, np.ndarray]
@@ -25,8 +26,8 @@ class Template:
     rows: Places
     parameters: Places
     integer: Mask
-    indices: np.ndarray
-    indptr: np.ndarray
+    entry_row: Index
+    entry_column: Index
     # Each maps the parameters to: the matrix's entries, the columns' bounds, the rows' bounds.
     maps: tuple[sparse.csr_array, ...]
 
@@ -36,9 +37,9 @@ class Template:
         for name, places in self.parameters.items():
             given = np.asarray(data[name], dtype=float)
             values[places] = given if given.ndim == len(places) == 1 else np.atleast_2d(given).T
-        values = np.clip(values, -UNBOUNDED, UNBOUNDED)
+        values = np.nan_to_num(values, nan=np.nan, posinf=UNBOUNDED, neginf=-UNBOUNDED)
         entries, *bounds = ((affine @ values).T for affine in self.maps)
-        return Batch(self, entries, *map(unbounded_if_huge, bounds))
+        return Batch(self, entries, *without_huge(*bounds[:2]), *without_huge(*bounds[2:]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +56,13 @@ class Batch:
     def program(self, which: slice = slice(None)) -> Program:
         """The chosen programs along a diagonal, with no objective yet."""
         entries, template = self.entries[which], self.template
-        count, size = entries.shape
-        width = self.lower.shape[1]
+        count, height, width = len(entries), self.row_lower.shape[1], self.lower.shape[1]
         steps = np.arange(count)[:, None]
-        matrix = sparse.csr_array(
-            (
-                entries.ravel(),
-                (template.indices + steps * width).ravel(),
-                np.append((template.indptr[:-1] + steps * size).ravel(), entries.size),
-            ),
-            shape=(count * self.row_lower.shape[1], count * width),
+        matrix = Matrix(
+            (template.entry_row + steps * height).ravel(),
+            (template.entry_column + steps * width).ravel(),
+            entries.ravel(),
+            (count * height, count * width),
         )
         zero = np.zeros(count * width)
         lower, upper, row_lower, row_upper = (
@@ -76,9 +74,9 @@ class Batch:
     def expression(self, name: str) -> Array:
         """A scalar expression's coefficients, by program and column."""
         (row,) = self.template.rows[name]
-        span = slice(*self.template.indptr[row : row + 2])
+        span = self.template.entry_row == row
         coefficients = np.zeros_like(self.lower)
-        coefficients[:, self.template.indices[span]] = self.entries[:, span]
+        coefficients[:, self.template.entry_column[span]] = self.entries[:, span]
         return coefficients
 
 
@@ -113,8 +111,8 @@ def compile_model(model: pyo.ConcreteModel) -> Template:
         rows,
         parameters,
         np.array([v.is_integer() for v in variables], dtype=bool),
+        np.repeat(np.arange(len(relations)), np.diff(indptr)),
         np.array(indices, dtype=np.intp),
-        np.array(indptr),
         tuple(_as_matrix(part, width) for part in (entries, lowers, uppers, row_lower, row_upper)),
     )
 

@@ -3,112 +3,84 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from market.outcome import FeederSchedule, Outcome
-from market.problem.islands import island_labels
-from market.records import BASE_MVA, Array, Dso, MarketDay, Unit
-from market.settlement.payments import bus_columns
-from market.verification.require import VOLTAGE_TOLERANCE, require, require_within, table
+from market.problem.blanks import storage_power
+from market.records import Array, Dso, Unit
+from market.verification.audit import VOLTAGE_TOLERANCE, Audit
+from market.verification.topology import map_of
 
 
-def incidence(ends: Sequence[tuple[str, str]], names: Sequence[str]) -> sparse.csr_array:
-    """By line and place: 1 where the line starts, -1 where it ends."""
-    position = {name: i for i, name in enumerate(names)}
-    columns = np.array([position[name] for pair in ends for name in pair], dtype=int)
-    rows = np.repeat(np.arange(len(ends)), 2)
-    values = np.tile([1.0, -1.0], len(ends))
-    return sparse.csr_array((values, (rows, columns)), shape=(len(ends), len(names)))
-
-
-def grid_incidence(day: MarketDay) -> sparse.csr_array:
-    ends = [(line.from_bus, line.to_bus) for line in day.lines]
-    return incidence(ends, [bus.name for bus in day.buses])
-
-
-def check_physics(day: MarketDay, outcome: Outcome, *, line_limits: bool = True) -> None:
-    _check_units(day, day.units, outcome.dispatch)
-    load = table(day, day.buses, "load_mw")
-    require_within(day, outcome.shed, 0.0, np.maximum(load, 0), "the shed load at bus", day.buses)
-    injection = outcome.shed - load
-    np.add.at(injection.T, bus_columns(day, day.units), outcome.dispatch.T)
-    for dso, column, feeder in zip(
-        day.dsos, bus_columns(day, day.dsos), outcome.feeders, strict=True
-    ):
+def check_physics(audit: Audit, outcome: Outcome, *, line_limits: bool = True) -> None:
+    day, grid = audit.day, audit.grid
+    _check_units(audit, day.units, outcome.dispatch)
+    load = audit.table(day.buses, "load_mw")
+    audit.within(outcome.shed, 0.0, np.maximum(load, 0), "the shed load at bus", day.buses)
+    injection = outcome.shed - load + grid.gathered(outcome.dispatch, audit.unit_bus)
+    for dso, column, feeder in zip(day.dsos, audit.dso_bus, outcome.feeders, strict=True):
         injection[:, column] -= feeder.import_mw
-        _check_flexibility(day, dso, feeder)
-        _check_feeder(day, dso, feeder)
-    lines = grid_incidence(day)
-    require(day, np.abs(injection - outcome.flow @ lines), "the balance of bus", day.buses)
+        _check_loads(audit, dso, feeder)
+        _check_storage(audit, dso, feeder)
+        _check_feeder(audit, dso, feeder)
+    imbalance = np.abs(injection - grid.outflow(outcome.flow))
+    audit.require(imbalance, audit.mw, "the balance of bus", day.buses)
     if day.lines:
-        _check_loops(day, lines, outcome.flow)
+        error = np.abs(grid.unexplained_flow(outcome.flow))
+        audit.require(error, audit.mw, "the DC flow on line", day.lines)
     if line_limits:
-        excess = np.abs(outcome.flow) - table(day, day.lines, "limit_mw")
-        require(day, excess, "the limit of line", day.lines)
+        audit.require(np.abs(outcome.flow) - grid.limit, audit.mw, "the limit of line", day.lines)
 
 
-def _check_units(day: MarketDay, units: Sequence[Unit], mw: Array) -> None:
-    limits = table(day, units, "min_mw"), table(day, units, "max_mw")
-    require_within(day, mw, *limits, "the output limit of", units)
+def power_limits(audit: Audit, dso: Dso) -> Array:
+    """Of charging and of discharging, each by storage."""
+    return np.array([storage_power(audit.day, store) for store in dso.storage]).reshape(-1, 2).T
 
 
-def _check_loops(day: MarketDay, lines: sparse.csr_array, flow: Array) -> None:
-    """Some angles must explain every flow. Fit them, and look at what is left."""
-    reactance = np.array([line.reactance_pu for line in day.lines]) / BASE_MVA
-    drops = flow * reactance + np.radians([line.phase_shift_deg for line in day.lines])
-    others = np.ones(len(day.buses), dtype=bool)
-    others[np.unique(island_labels(day), return_index=True)[1]] = False
-    free = lines[:, others]
-    weighted = sparse.diags_array(1 / np.abs(reactance)) @ free
-    angles = splu(sparse.csc_array(free.T @ weighted)).solve(weighted.T @ drops.T)
-    require(day, np.abs((drops - (free @ angles).T) / reactance), "the DC flow on line", day.lines)
+def _check_units(audit: Audit, units: Sequence[Unit], mw: Array) -> None:
+    limits = audit.table(units, "min_mw"), audit.table(units, "max_mw")
+    audit.within(mw, *limits, "the output limit of", units)
 
 
-def _check_flexibility(day: MarketDay, dso: Dso, feeder: FeederSchedule) -> None:
-    nodes, stores = dso.nodes, dso.storage
-    load = np.maximum(table(day, nodes, "load_mw"), 0.0)
-    limits = -table(day, nodes, "shift_down") * load, table(day, nodes, "shift_up") * load
-    require_within(day, feeder.shift, *limits, f"{dso.name}'s shifting limit at node", nodes)
+def _check_loads(audit: Audit, dso: Dso, feeder: FeederSchedule) -> None:
+    nodes = dso.nodes
+    load = np.maximum(audit.table(nodes, "load_mw"), 0.0)
+    limits = -audit.table(nodes, "shift_down") * load, audit.table(nodes, "shift_up") * load
+    audit.within(feeder.shift, *limits, f"{dso.name}'s shifting limit at node", nodes)
     total = np.abs(feeder.shift.sum(axis=0, keepdims=True))
-    require(day, total, f"the day's sum of {dso.name}'s shifts at node", nodes)
+    audit.require(total, audit.mw, f"the day's sum of {dso.name}'s shifts at node", nodes)
     sheddable = load + np.minimum(feeder.shift, 0.0)
-    require_within(day, feeder.shed, 0.0, sheddable, f"{dso.name}'s shed load at node", nodes)
-
-    def of_stores(name: str) -> Array:
-        return table(day, stores, name)
-
-    require_within(day, feeder.charge, 0.0, of_stores("charge_mw"), "the charging of", stores)
-    limit = of_stores("discharge_mw")
-    require_within(day, feeder.discharge, 0.0, limit, "the discharging of", stores)
-    limits = of_stores("soc_min_mwh"), of_stores("soc_max_mwh")
-    require_within(day, feeder.soc, *limits, "the state of charge of", stores)
-    gain = feeder.charge * of_stores("charge_efficiency")
-    gain -= feeder.discharge / of_stores("discharge_efficiency")
-    gained = feeder.soc - of_stores("soc_initial_mwh")
-    require(day, np.abs(gained - gain.cumsum(axis=0) * day.hours), "the energy balance of", stores)
-    require(day, np.abs(gained[-1:]), "the day's final charge of", stores)
+    audit.within(feeder.shed, 0.0, sheddable, f"{dso.name}'s shed load at node", nodes)
 
 
-def _check_feeder(day: MarketDay, dso: Dso, feeder: FeederSchedule) -> None:
-    _check_units(day, dso.units, feeder.dispatch)
-    require(day, np.abs(feeder.import_mw[:, None]) - dso.limit_mw, "the substation of", [dso])
-    names = [node.name for node in dso.nodes]
-    root = names.index(dso.root_node)
-    injection = feeder.shed - feeder.shift - table(day, dso.nodes, "load_mw")
-    injection[:, root] += feeder.import_mw
-    np.add.at(injection.T, [names.index(unit.bus) for unit in dso.units], feeder.dispatch.T)
-    stored = feeder.charge - feeder.discharge
-    np.subtract.at(injection.T, [names.index(store.node) for store in dso.storage], stored.T)
-    lines = incidence([(line.from_node, line.to_node) for line in dso.lines], names)
-    imbalance = np.abs(injection - feeder.flow @ lines)
-    require(day, imbalance, f"the balance of {dso.name}'s node", dso.nodes)
-    excess = np.abs(feeder.flow) - table(day, dso.lines, "limit_mw")
-    require(day, excess, f"the limit of {dso.name}'s line", dso.lines)
-    drop = feeder.flow * table(day, dso.lines, "resistance_ohm") / dso.base_kv**2
-    error = np.abs(feeder.voltage @ lines.T - drop)
-    require(day, error, f"the voltage drop on {dso.name}'s line", dso.lines, VOLTAGE_TOLERANCE)
-    lower, upper = np.full(len(names), dso.v_min), np.full(len(names), dso.v_max)
-    lower[root] = upper[root] = dso.v_root
-    what = f"the voltage limit of {dso.name}'s node"
-    require_within(day, feeder.voltage, lower, upper, what, dso.nodes, VOLTAGE_TOLERANCE)
+def _check_storage(audit: Audit, dso: Dso, feeder: FeederSchedule) -> None:
+    stores, (charge, discharge) = dso.storage, power_limits(audit, dso)
+    audit.within(feeder.charge, 0.0, charge, "the charging of", stores)
+    audit.within(feeder.discharge, 0.0, discharge, "the discharging of", stores)
+    limits = audit.table(stores, "soc_min_mwh"), audit.table(stores, "soc_max_mwh")
+    audit.within(feeder.soc, *limits, "the state of charge of", stores)
+    gain = feeder.charge * audit.table(stores, "charge_efficiency")
+    gain -= feeder.discharge / audit.table(stores, "discharge_efficiency")
+    gained = feeder.soc - audit.table(stores, "soc_initial_mwh")
+    error = np.abs(gained - gain.cumsum(axis=0) * audit.day.hours)
+    audit.require(error, audit.mw, "the energy balance of", stores)
+    audit.require(np.abs(gained[-1:]), audit.mw, "the day's final charge of", stores)
+
+
+def _check_feeder(audit: Audit, dso: Dso, feeder: FeederSchedule) -> None:
+    tree = map_of(dso)
+    _check_units(audit, dso.units, feeder.dispatch)
+    excess = np.abs(feeder.import_mw[:, None]) - dso.limit_mw
+    audit.require(excess, audit.mw, "the substation of", [dso])
+    places = [dso.root_node, *(unit.bus for unit in dso.units), *(s.node for s in dso.storage)]
+    supply = np.column_stack([feeder.import_mw, feeder.dispatch, feeder.discharge - feeder.charge])
+    injection = feeder.shed - feeder.shift - audit.table(dso.nodes, "load_mw")
+    injection += tree.gathered(supply, [tree.position[place] for place in places])
+    imbalance = np.abs(injection - tree.outflow(feeder.flow))
+    audit.require(imbalance, audit.mw, f"the balance of {dso.name}'s node", dso.nodes)
+    excess = np.abs(feeder.flow) - tree.limit
+    audit.require(excess, audit.mw, f"the limit of {dso.name}'s line", dso.lines)
+    error = np.abs(tree.drop(feeder.voltage) - feeder.flow * tree.resistance / dso.base_kv**2)
+    audit.require(error, VOLTAGE_TOLERANCE, f"the voltage drop on {dso.name}'s line", dso.lines)
+    excess = np.maximum(dso.v_min - feeder.voltage, feeder.voltage - dso.v_max)
+    excess[:, tree.root] = np.abs(feeder.voltage[:, tree.root] - dso.v_root)
+    audit.require(excess, VOLTAGE_TOLERANCE, f"the voltage limit of {dso.name}'s node", dso.nodes)

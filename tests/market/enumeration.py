@@ -144,8 +144,11 @@ def _problem(day, rules, least, threshold, levels):
     periods = range(len(levels))
     mcp = [problem.variable() for _ in periods]
     price = [{name: problem.variable() for name in names} for _ in periods]
-    net = [{bus.name: -constant(bus.load_mw[t]) for bus in day.buses} for t in periods]
-    reach = [[] for _ in periods]
+    served = np.array([bus.load_mw for bus in day.buses]).T - least.shed
+    net = [dict(zip(names, map(constant, -served[t]), strict=True)) for t in periods]
+    nodal = [dict(zip(names, least.price[t], strict=True)) for t in periods]
+    at_cap = [{name for name, mw in zip(names, least.shed[t], strict=True) if mw} for t in periods]
+    reach, needs, marginal = ([[] for _ in periods] for _ in range(3))
     for t, (g, unit) in product(periods, enumerate(day.units)):
         mw, paid, must_run = problem.variable(), price[t][unit.bus], constant(unit.min_mw[t])
         offer = 2 * unit.cost_a * mw + constant(unit.cost_b)
@@ -154,12 +157,18 @@ def _problem(day, rules, least, threshold, levels):
         net[t][unit.bus] += mw
         if least.dispatch[t, g] > unit.min_mw[t] + 1e-6:
             reach[t].append(offer)
-    for dso in day.dsos:
-        for t, imported in enumerate(_dso(problem, dso, [p[dso.bus] for p in price], day.hours)):
+            needs[t].append(unit.marginal_cost(least.dispatch[t, g]))
+            marginal[t].append(least.dispatch[t, g] < unit.max_mw[t] - 1e-6)
+    for dso, feeder in zip(day.dsos, least.feeders, strict=True):
+        paid = [p[dso.bus] for p in price]
+        for t, imported in enumerate(_dso(problem, dso, paid, day.hours, feeder.shed)):
             problem.payment -= np.outer(price[t][dso.bus], imported)
             net[t][dso.bus] -= imported
-            if levels[t] == 2:
-                reach[t].append(constant(least.price[t, names.index(dso.bus)]))
+            needs[t].append(nodal[t][dso.bus])
+            if levels[t] == 2 or not any(marginal[t]):
+                reach[t].append(constant(nodal[t][dso.bus]))
+            if feeder.shed[t].any() and nodal[t][dso.bus] > rules.price_cap - 1e-6:
+                at_cap[t].add(dso.bus)
     ends = np.array([[(n == ln.from_bus) - (n == ln.to_bus) for n in names] for ln in day.lines])
     weighted = ends / np.array([[line.reactance_pu] for line in day.lines])
     ptdf = weighted @ np.linalg.pinv(ends.T @ weighted)
@@ -169,10 +178,15 @@ def _problem(day, rules, least, threshold, levels):
         problem.conditions += [(sum(net[t].values()), 0, 0), (mcp[t], -inf, rules.price_cap)]
         for paid in price[t].values():
             problem.conditions += [(mcp[t] - paid, 0, inf), (paid, rules.price_floor, inf)]
+        problem.conditions += [(price[t][name], rules.price_cap, inf) for name in at_cap[t]]
+        reach[t] += [constant(rules.price_cap)] * bool(at_cap[t])
         plain = {name: [(mcp[t] - paid, 0, 0)] for name, paid in price[t].items()}
         ways = [[c for name in names for c in plain[name]]]
         problem.choices.append(ways + [[(offer - mcp[t], 0, inf)] for offer in reach[t]])
         u = (threshold, 1, 0)[level]
+        if level == 2 and rules.relaxation == "nodal":
+            u, highest = min(threshold, 1), rules.price_cap if at_cap[t] else max(needs[t])
+            plain = {name: [(price[t][name], min(nodal[t][name], highest), inf)] for name in names}
         for name in names if u > 0 else ():
             loaded = [
                 [(sign * flow, u * line.limit_mw, inf)]
@@ -184,7 +198,7 @@ def _problem(day, rules, least, threshold, levels):
     return problem
 
 
-def _dso(problem, dso, price, hours):
+def _dso(problem, dso, price, hours, shed):
     """A feeder of one line, with everything that can move at its far end. Returns the imports."""
     (root, end), (line,), (generator,) = dso.nodes, dso.lines, dso.units
     gradient, limits, imports = [], [], []
@@ -199,11 +213,15 @@ def _dso(problem, dso, price, hours):
     for t, paid in enumerate(price):
         load = end.load_mw[t]
         slope, base = 2 * generator.cost_a, constant(generator.cost_b) - paid
-        flow = constant(load) - between(
+        flow = constant(load - shed[t, 1]) - between(
             0, generator.max_mw[t], lambda x, s=slope, b=base: s * x + b
         )
         if end.shift_up:
-            shift = between(-end.shift_down * load, end.shift_up * load, lambda _, p=paid: p)
+            shift = between(
+                -min(end.shift_down * load, load - shed[t, 1]),
+                end.shift_up * load,
+                lambda _, p=paid: p,
+            )
             flow, shifted = flow + shift, shifted + shift
         for store in dso.storage:
             if store.charge_efficiency == 1:
@@ -218,6 +236,6 @@ def _dso(problem, dso, price, hours):
                 limits += [level - constant(store.soc_min_mwh), constant(store.soc_max_mwh) - level]
         if line.limit_mw < inf:
             limits += [constant(line.limit_mw) - flow, constant(line.limit_mw) + flow]
-        imports.append(flow + constant(root.load_mw[t]))
+        imports.append(flow + constant(root.load_mw[t] - shed[t, 0]))
     problem.follower(gradient, limits, [total for total in (shifted, stored) if total.any()])
     return imports

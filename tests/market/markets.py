@@ -35,6 +35,13 @@ def market(loads, units, lines=(), dsos=(), hours=1.0):
     return MarketDay(stamps, hours, buses, tuple(lines), tuple(units), tuple(dsos))
 
 
+def feeder(bus, loads, lines=(), units=(), storage=(), **more):
+    """`loads` maps each node to its load. The first is the root."""
+    periods = max(np.size(load) for load in loads.values())
+    nodes = tuple(FeederNode(name, series(load, periods)) for name, load in loads.items())
+    return Dso("D", bus, nodes[0].name, nodes, tuple(lines), tuple(units), tuple(storage), **more)
+
+
 def triangle(limits, reactances=(0.25, 0.25, 0.25)):
     ends = ("12", "13", "23")
     return [

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from market.bilevel.decomposed import Search
+from benchmarks import awkward
+from market.bilevel.stage import Stage
 from market.clearing import clear
 from market.records import Rules, SolverOptions
 from market.settlement.accounts import settle
-from tests.market.markets import awkward_market, three_bus
+from tests.market.markets import awkward_market, market, three_bus, unit
 
 RULES = [
     Rules(),
@@ -60,10 +61,25 @@ def test_neither_method_s_bound_exceeds_the_other_s_payment(seed):
 
 
 def test_a_period_relaxed_without_proof_is_named_and_not_called_optimal(monkeypatch):
-    relax = Search._relax
-    monkeypatch.setattr(Search, "_relax", lambda self, t, proven: relax(self, t, proven=False))
+    relaxed = Stage.relaxed
+    monkeypatch.setattr(Stage, "relaxed", lambda self, t, proven: relaxed(self, t, proven=False))
+    monkeypatch.setattr("market.bilevel.decomposed.cannot_obey", lambda *_: None)
     monkeypatch.setattr("market.bilevel.solve._SMALL_DAY", 0)
     clearing = clear(three_bus(2), Rules("uniform"), SolverOptions())
     assert (clearing.status, clearing.payment) == ("within_gap", pytest.approx(1640))
     assert clearing.outcome.relaxed[0].startswith("no prices were found that obey the rule")
     assert "without proof that it had to be in T0" in clearing.warnings[0]
+
+
+@pytest.mark.parametrize("first", range(0, 200, 20))
+def test_every_feasible_awkward_market_clears(first):
+    """benchmarks/awkward.py runs 20,000. One of these seeds in 41 has a realistic size."""
+    endings = {seed: awkward.ending(seed) for seed in range(first, first + 20)}
+    assert {seed: error for seed, (status, error, _) in endings.items() if status == "failed"} == {}
+
+
+def test_the_feasibility_check_tells_a_surplus_from_a_shortage():
+    def with_must_run(mw):
+        return market({"1": 50}, [unit("A", "1", 20, mw, least=mw)])
+
+    assert [awkward.is_feasible(with_must_run(mw)) for mw in (10, 50, 51)] == [True, True, False]

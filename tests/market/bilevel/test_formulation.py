@@ -51,7 +51,7 @@ def joint_milp(forecasts):
     def joined(name):
         return np.concatenate([getattr(program, name) for program in programs])
 
-    matrix = sparse.block_diag([program.matrix for program in programs], format="csr")
+    matrix = sparse.block_diag([program.matrix.csc() for program in programs], format="csr")
     usable = abs(matrix).max(axis=1).toarray().ravel() < 1e9  # the rest switch nothing
     found = milp(
         np.concatenate([f.weight * p.cost for f, p in zip(forecasts, programs, strict=True)]),

@@ -1,5 +1,6 @@
 """Payments and lower bounds on random tiny markets, against enumeration and the single MILP."""
 
+from dataclasses import replace
 from itertools import product
 
 import pytest
@@ -19,8 +20,6 @@ def relaxed_count(clearing):
 
 def check_against_enumeration(day, rules):
     least = clear(day, Rules("lmp"), SolverOptions()).outcome
-    if least.shed.any() or any(feeder.shed.any() for feeder in least.feeders):
-        pytest.fail("the enumeration knows no shortage: choose another seed")
     relaxed, payment = optimum(day, rules, least)
     for method, presolve in product(("decomposed", "monolithic"), (True, False)):
         clearing = clear(day, rules, SolverOptions(method, gap=1e-7, presolve=presolve))
@@ -40,6 +39,38 @@ def test_one_period(seed):
 @pytest.mark.parametrize("seed", range(7))
 def test_two_periods_tied_by_storage_or_shifting(seed):
     check_against_enumeration(random_market(seed, periods=2, dso=True), RULES[seed % 4])
+
+
+def short_of_power(day):
+    """With loads that the units, or the lines, cannot always serve."""
+    buses = (replace(bus, load_mw=bus.load_mw * 3.9) for bus in day.buses)
+    return replace(day, buses=tuple(buses))
+
+
+@pytest.mark.parametrize(
+    ("seed", "periods"), [*((s, 1) for s in range(14)), (1, 2), (2, 2), (4, 2)]
+)
+def test_shortages(seed, periods):
+    day = short_of_power(random_market(seed, periods, dso=seed % 3 > 0))
+    check_against_enumeration(
+        day, replace(RULES[seed % 4], relaxation=("nodal", "every_bus")[seed % 2])
+    )
+
+
+def test_several_of_those_markets_are_short():
+    days = [short_of_power(random_market(seed, dso=seed % 3 > 0)) for seed in range(14)]
+    assert sum(clear(d, Rules("lmp"), SolverOptions()).outcome.shed.any() for d in days) >= 4
+
+
+def test_the_nodal_relaxation():
+    """Most random markets need no relaxation, so only those that do are enumerated."""
+    checked = 0
+    for seed in range(320):
+        day, rules = random_market(seed, dso=seed % 2), replace(RULES[seed % 3], relaxation="nodal")
+        if max(clear(day, rules, SolverOptions()).outcome.relaxation) == 2:
+            check_against_enumeration(day, rules)
+            checked += 1
+    assert checked >= 5
 
 
 @pytest.mark.parametrize("seed", range(12))

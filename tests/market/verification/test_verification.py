@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from market.clearing import clear
-from market.outcome import Relaxation, VerificationError
+from market.outcome import Relaxation, Solved, VerificationError
 from market.records import Dso, FeederLine, FeederNode, Rules, SolverOptions, Storage
 from market.verification import verify
 from tests.market.markets import market, series, three_bus, triangle, unit
@@ -105,7 +105,7 @@ def test_storage_that_does_not_end_where_it_began():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"lines": triangle((19, 100, 100))}, "the limit of line 1-2"),
+        ({"lines": tuple(triangle((19, 100, 100)))}, "the limit of line 1-2"),
         ({"dsos": [replace(DSO, lines=(FeederLine("root", "end", 1, 5),))]}, "limit of D's line"),
         ({"dsos": [replace(DSO, v_min=0.999)]}, "the voltage limit of D's node end"),
         ({"dsos": [replace(DSO, storage=(Storage("S", "end", 3, 3, 0, 8, 4),))]}, "D has a regret"),
@@ -119,7 +119,9 @@ def test_an_outcome_of_another_market(change, message):
 def test_discounts_that_the_rule_does_not_allow():
     day = three_bus(2)
     assert rejected(day, Rules(), cleared(day, Rules("pay_as_bid")), "ineligible bus 3")
-    unrecorded = replace(cleared(day, Rules("uniform")), relaxation=(Relaxation.NONE,))
+    unrecorded = replace(
+        cleared(day, Rules("uniform")), relaxation=(Relaxation.NONE,), relaxed=("",)
+    )
     assert rejected(day, Rules("uniform"), unrecorded, "ineligible bus 1")
 
 
@@ -157,6 +159,6 @@ def test_redispatch_with_two_prices_or_another_dispatch():
 
 def test_a_faulty_solver_s_day_is_never_returned(monkeypatch):
     wrong = cleared(three_bus(2), Rules("pay_as_bid"))
-    monkeypatch.setattr("market.clearing.solve_bilevel", lambda *_: (wrong, 0.0))
+    monkeypatch.setattr("market.clearing.solve_bilevel", lambda *_: Solved(wrong))
     with pytest.raises(VerificationError, match="ineligible"):
         clear(three_bus(2), Rules(), SolverOptions())

@@ -1,0 +1,115 @@
+"""Units in which a day's prices and MW are of ordinary size, so that one set of tolerances serves
+any currency and any system. They are powers of two, so changing units rounds nothing."""
+
+from dataclasses import dataclass, fields, replace
+from math import log2
+from typing import Any
+
+import numpy as np
+
+from market.outcome import FeederSchedule, Outcome
+from market.records import Bus, CostStep, Dso, FeederNode, MarketDay, Rules, Unit
+
+# A size within its band is left as it is. Any other is brought near the middle figure.
+_PRICES = (4.0, 32.0, 256.0)
+_LOADS = (20.0, 256.0, 4096.0)
+_HIGHEST_CAP = 65536.0
+
+_IN_PRICE = {"price", "mcp", "lmp", "value", "worth"}
+_IN_MW = {"dispatch", "flow", "shed", "import_mw", "shift", "charge", "discharge", "soc"}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The solvers' unit of price, and of MW."""
+
+    price: float = 1.0
+    mw: float = 1.0
+
+    @classmethod
+    def of(cls, day: MarketDay, rules: Rules) -> "Scale":
+        units = [*day.units, *(unit for dso in day.dsos for unit in dso.units)]
+        places: list[Bus | FeederNode] = [
+            *day.buses,
+            *(node for dso in day.dsos for node in dso.nodes),
+        ]
+        least = np.array([unit.min_mw for unit in units]).reshape(len(units), len(day.periods))
+        load = np.abs([place.load_mw for place in places]).sum(axis=0) + np.abs(least).sum(axis=0)
+        peak = float(load.max())
+        limit = max(abs(rules.price_cap), abs(rules.price_floor))
+        offers = sorted(filter(None, (min(_top_offer(unit, peak), limit) for unit in units)))
+        usual = offers[(len(offers) - 1) // 2] if offers else limit / 100
+        # Tiny costs are not magnified so far that the cap becomes too large to solve with.
+        price = max(_unit_for(usual, *_PRICES), min(_power_of_two(limit / _HIGHEST_CAP), 1.0))
+        return cls(max(price, _power_of_two(limit / _HIGHEST_CAP / 256)), _unit_for(peak, *_LOADS))
+
+    @property
+    def money(self) -> float:
+        return self.price * self.mw
+
+    def rules(self, rules: Rules) -> Rules:
+        return _divided(rules, self.price, "price_floor price_cap offer_cap")
+
+    def day(self, day: MarketDay) -> MarketDay:
+        if self == Scale():
+            return day
+        lines = (replace(ln, reactance_pu=ln.reactance_pu * self.mw) for ln in day.lines)
+        return replace(
+            day,
+            buses=tuple(_divided(bus, self.mw, "load_mw") for bus in day.buses),
+            lines=tuple(_divided(line, self.mw, "limit_mw") for line in lines),
+            units=tuple(map(self._unit, day.units)),
+            dsos=tuple(map(self._dso, day.dsos)),
+        )
+
+    def restore(self, outcome: Outcome) -> Outcome:
+        """An outcome of the scaled day, in the user's units."""
+        if self == Scale():
+            return outcome
+        return replace(
+            self._restored(outcome),
+            feeders=tuple(map(self._restored, outcome.feeders)),
+            least_cost=outcome.least_cost and self.restore(outcome.least_cost),
+            unconstrained=outcome.unconstrained and self.restore(outcome.unconstrained),
+        )
+
+    def _restored(self, part: Outcome | FeederSchedule) -> Any:
+        units = dict.fromkeys(_IN_PRICE, self.price) | dict.fromkeys(_IN_MW, self.mw)
+        names = [field.name for field in fields(part) if field.name in units]
+        return replace(part, **{name: getattr(part, name) * units[name] for name in names})
+
+    def _unit(self, unit: Unit) -> Unit:
+        return replace(
+            _divided(unit, self.mw, "min_mw max_mw"),
+            cost_a=unit.cost_a * self.mw / self.price,
+            cost_b=unit.cost_b / self.price,
+            steps=tuple(CostStep(s.from_mw / self.mw, s.rise / self.price) for s in unit.steps),
+        )
+
+    def _dso(self, dso: Dso) -> Dso:
+        lines = (replace(ln, resistance_ohm=ln.resistance_ohm * self.mw) for ln in dso.lines)
+        sizes = "charge_mw discharge_mw soc_min_mwh soc_max_mwh soc_initial_mwh"
+        return replace(
+            _divided(dso, self.mw, "limit_mw"),
+            nodes=tuple(_divided(node, self.mw, "load_mw") for node in dso.nodes),
+            lines=tuple(_divided(line, self.mw, "limit_mw") for line in lines),
+            units=tuple(map(self._unit, dso.units)),
+            storage=tuple(_divided(store, self.mw, sizes) for store in dso.storage),
+        )
+
+
+def _top_offer(unit: Unit, peak: float) -> float:
+    top = unit.cost_b + 2 * unit.cost_a * min(float(unit.max_mw.max()), peak)
+    return abs(top if isinstance(top, float | int) else float(top.max()))
+
+
+def _unit_for(size: float, low: float, middle: float, high: float) -> float:
+    return 1.0 if size == 0 or low <= size <= high else _power_of_two(size / middle)
+
+
+def _power_of_two(size: float) -> float:
+    return 2.0 ** round(log2(size))
+
+
+def _divided(record: Any, unit: float, names: str) -> Any:
+    return replace(record, **{name: getattr(record, name) / unit for name in names.split()})

@@ -1,0 +1,80 @@
+"""A day's records as tables, and the comparisons that verification is made of. A NaN fails each."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from market.outcome import VerificationError
+from market.problem.blanks import ample_mw
+from market.problem.curves import Blocks, blocks_of, table
+from market.problem.scale import Scale
+from market.records import Array, FeederLine, Index, MarketDay, Mask, Rules
+from market.settlement.payments import bus_columns
+from market.verification.topology import GridMap, grid_map
+
+TOLERANCE = 1e-5  # in the day's units of MW and of price
+VOLTAGE_TOLERANCE = 1e-6  # per unit
+
+
+class Audit:
+    def __init__(self, day: MarketDay, rules: Rules, scale: Scale | None = None) -> None:
+        self.day, self.rules, self.scale = day, rules, scale or Scale.of(day, rules)
+        self.mw, self.price = TOLERANCE * self.scale.mw, TOLERANCE * self.scale.price
+        self.grid: GridMap = grid_map(tuple(bus.name for bus in day.buses), day.lines)
+        self.unit_bus: Index = np.array(bus_columns(day, day.units), dtype=np.intp)
+        self.dso_bus: Index = np.array(bus_columns(day, day.dsos), dtype=np.intp)
+        self._tables: dict[tuple[int, str], Array] = {}
+
+    def table(self, records: Sequence[Any], name: str) -> Array:
+        """One field of some of the day's records, by period and record."""
+        key = id(records), name
+        if key not in self._tables:
+            self._tables[key] = table(len(self.day.periods), records, name)
+        return self._tables[key]
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        """Of the grid's units, then each feeder's. A blank capacity is more than the solvers
+        had."""
+        day = self.day
+        units = [*day.units, *(unit for dso in day.dsos for unit in dso.units)]
+        unlimited = any(unit.max_mw.max() == np.inf for unit in units)
+        return blocks_of(units, self.rules, len(day.periods), 2 * ample_mw(day) if unlimited else 0)
+
+    @cached_property
+    def has_follower(self) -> Mask:
+        found = np.zeros(len(self.day.buses), dtype=bool)
+        found[self.unit_bus] = found[self.dso_bus] = True
+        return found
+
+    @cached_property
+    def idle(self) -> Mask:
+        """The buses that are cut off from all loads and followers. They have no price."""
+        trades = self.has_follower | self.table(self.day.buses, "load_mw").any(axis=0)
+        return np.bincount(self.grid.island, trades)[self.grid.island] == 0
+
+    def require(self, excess: Array, tolerance: float, what: str, records: Sequence[Any]) -> None:
+        """`excess` is by period and record, and must not be above zero."""
+        if (excess <= tolerance).all():
+            return
+        t, i = np.argwhere(~(excess <= tolerance))[0]
+        record = records[i]
+        is_line = isinstance(record, FeederLine)
+        name = f"{record.from_node}-{record.to_node}" if is_line else record.name
+        raise VerificationError(
+            f"verification failed in period {self.day.periods[t]}: {what} {name} "
+            f"is off by {excess[t, i]:.6g}"
+        )
+
+    def within(
+        self, mw: Array, lower: Array | float, upper: Array, what: str, records: Sequence[Any]
+    ) -> None:
+        self.require(np.maximum(lower - mw, mw - upper), self.mw, what, records)
+
+    def same(
+        self, one: Array, other: Array, tolerance: float, what: str, records: Sequence[Any]
+    ) -> None:
+        both_blank = np.isnan(one) & np.isnan(other)
+        self.require(np.where(both_blank, 0.0, np.abs(one - other)), tolerance, what, records)

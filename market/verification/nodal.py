@@ -1,0 +1,67 @@
+"""Prices may differ from place to place only as the limits that are met explain."""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from market.outcome import FeederSchedule, Outcome
+from market.records import Array, Dso
+from market.verification.audit import VOLTAGE_TOLERANCE, Audit
+from market.verification.topology import map_of
+
+
+def posted(audit: Audit, prices: Array) -> Array:
+    """Zero in place of the blank at an idle bus."""
+    return np.where(audit.idle & np.isnan(prices), 0.0, prices)
+
+
+def check_nodal_prices(audit: Audit, outcome: Outcome) -> None:
+    day, grid, price = audit.day, audit.grid, posted(audit, outcome.price)
+    audit.require(np.where(np.isfinite(price), 0.0, np.nan), 0.0, "the price of bus", day.buses)
+    size = np.maximum(grid.at_ends(1 / np.abs(grid.reactance[None])), 1e-12)
+    pull = grid.outflow(grid.drop(price) / grid.reactance) / size
+    full = np.hstack([sign * outcome.flow >= grid.limit - 10 * audit.mw for sign in (1, -1)])
+    side = np.flatnonzero(full.any(axis=0))
+    if len(side):
+        line, sign = side % len(day.lines), np.where(side < len(day.lines), 1.0, -1.0)
+        pushes = (line[:, None] == np.arange(len(day.lines))) * sign[:, None] / grid.reactance
+        pull = _unexplained(audit, -pull, grid.outflow(pushes) / size, full[:, side])
+    audit.require(np.abs(pull), audit.price, "the nodal price of bus", day.buses)
+
+
+def check_grid_shedding(audit: Audit, outcome: Outcome) -> None:
+    """Load is shed only at the cap or above, and served only at the cap or below."""
+    buses, above = audit.day.buses, posted(audit, outcome.price) - audit.rules.price_cap
+    served = audit.table(buses, "load_mw") - outcome.shed
+    audit.require(
+        -above * (outcome.shed > audit.mw), audit.price, "the price of shed load at bus", buses
+    )
+    audit.require(
+        above * (served > audit.mw), audit.price, "the price of served load at bus", buses
+    )
+
+
+def check_feeder_values(audit: Audit, dso: Dso, feeder: FeederSchedule, price: Array) -> None:
+    """`price` is that of the DSO's bus."""
+    rise = feeder.value - price[:, None]
+    if (np.abs(rise) > audit.price / 100).any():
+        tree, near = map_of(dso), 10 * audit.mw
+        sag = tree.carries.T @ (tree.resistance[:, None] * tree.carries)
+        # What one more MW at each node does to the import, to each flow and to each voltage's sag.
+        effects = np.vstack([np.ones(len(dso.nodes)), tree.carries, sag / (sag.max() or 1.0)])
+        flows = np.column_stack([feeder.import_mw, feeder.flow])
+        limits = np.append(dso.limit_mw, tree.limit) - near
+        low = feeder.voltage <= dso.v_min + 10 * VOLTAGE_TOLERANCE
+        high = feeder.voltage >= dso.v_max - 10 * VOLTAGE_TOLERANCE
+        met = np.hstack([flows >= limits, low, -flows >= limits, high])
+        rise = _unexplained(audit, rise, np.vstack([effects, -effects]), met)
+    audit.require(np.abs(rise), audit.price, f"the price at {dso.name}'s node", dso.nodes)
+
+
+def _unexplained(audit: Audit, values: Array, effects: Array, met: Array) -> Array:
+    """What is left of each period's `values` after the best non-negative sum of the `effects` of
+    the limits that it meets."""
+    left, largest = values.copy(), np.abs(values).max(axis=1)
+    for t in np.flatnonzero(met.any(axis=1) & (largest > audit.price / 100) & (largest < np.inf)):
+        matrix = effects[met[t]].T
+        left[t] -= matrix @ nnls(matrix, values[t], maxiter=100 * len(matrix.T))[0]
+    return left
