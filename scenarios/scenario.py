@@ -139,6 +139,12 @@ class Scenario:
             findings.add(base.fault("cannot change once the scenario is loaded"))
         return _checked(with_changes(self._inputs, changes, findings), findings)
 
+    def as_first_released(self) -> "Scenario":
+        """Bundled scenarios had no `market.relaxation` then. A job begun on one keeps that rule."""
+        if "market.relaxation" not in self._inputs.bundled_keys:
+            return self
+        return self.with_overrides({"market.relaxation": "every_bus"})
+
     def to_json(self) -> str:
         return stored.to_json(self._inputs, self._reading_warnings)
 

@@ -103,7 +103,7 @@ def simulate(
             pool=pool,
         ) as folder,
     ):
-        run_into(folder, scenario, pool, strategies, progress)
+        run_into(folder, pool, strategies, progress)
     if count := len(results.warnings):
         warn(f"the run has {count} warning{'' if count == 1 else 's'}: see its `warnings` table")
     return results

@@ -132,7 +132,7 @@ def _offers(inputs: Inputs, findings: Findings) -> None:
         lowest = min(offers) + min(0.0, agent.markup, agent.markup_range[0])
         if lowest < market.price_floor:
             cause = (
-                f"{row['name']} can offer {lowest:g} $/MWh, which is below "
+                f"{row['name']} can offer {lowest:g} {market.currency}/MWh, which is below "
                 f"market.price_floor ({market.price_floor:g})"
             )
             findings.add(row.fault("cost_b", cause, "Lower the floor, or raise the offer"))

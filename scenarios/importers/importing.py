@@ -76,6 +76,7 @@ def import_case(
 def _settings(source: Path, keys: Mapping[str, object]) -> dict[str, Any]:
     name = source.resolve().stem[: limits.NAME_LENGTH]
     settings: dict[str, Any] = {"name": name, "description": f"Imported from {source.name}"}
+    settings["market"] = {"relaxation": "nodal"}
     for key, value in keys.items():
         section, _, rest = key.partition(".")
         if rest and isinstance(settings.setdefault(section, {}), dict):

@@ -40,9 +40,10 @@ def read_inputs(layers: list[Layer], overrides: list[Change], findings: Findings
 
     tables: Tables = dict.fromkeys(ELEMENT_TABLES, ())
     series: dict[str, Series] = {}
-    for name, table in TABLES.items():
+    for name in TABLES:
         if name not in sheets:
             continue
+        table = TABLES[name].in_currency(settings.market.currency)
         sheet, depth = sheets[name]
         try:
             if sheet is None or (table.has_profiles and faulty & _TIME_BASIS):
@@ -69,7 +70,9 @@ def read_inputs(layers: list[Layer], overrides: list[Change], findings: Findings
         if depth >= sheets.get(change.section, (None, 0))[1]
     ]
     origins = {change.key: change.file for change in changes}
-    inputs = Inputs(settings, tables, series, frozenset(faulty), origins)
+    set_by_bundle = {c.key: layer.is_bundled for layer in layers for c in layer.changes}
+    bundled = {key for key, found in set_by_bundle.items() if found} - {c.key for c in overrides}
+    inputs = Inputs(settings, tables, series, frozenset(faulty), origins, frozenset(bundled))
     return _with_edits(inputs, edits + overrides, findings)
 
 
@@ -83,7 +86,13 @@ def with_changes(inputs: Inputs, changes: list[Change], findings: Findings) -> I
             cause = "decides how the files are read, so it cannot change once they are loaded"
             findings.add(change.fault(cause, "Give it when loading the scenario"))
     origins = inputs.origins | {change.key: change.file for change in changes}
-    changed = replace(inputs, settings=settings, faulty=frozenset(faulty), origins=origins)
+    changed = replace(
+        inputs,
+        settings=settings,
+        faulty=frozenset(faulty),
+        origins=origins,
+        bundled_keys=inputs.bundled_keys - {c.key for c in changes},
+    )
     return _with_edits(changed, changes, findings)
 
 
@@ -95,7 +104,12 @@ def _with_edits(inputs: Inputs, changes: list[Change], findings: Findings) -> In
             continue
         if not table.has_profiles:
             for _, layer in groupby(own, key=lambda change: change.file):
-                tables[name] = edit_rows(tables[name], table, list(layer), findings)
+                tables[name] = edit_rows(
+                    tables[name],
+                    table.in_currency(inputs.settings.market.currency),
+                    list(layer),
+                    findings,
+                )
         elif edited := edit_series(series.get(name), own, findings):
             series[name] = edited
     return replace(inputs, tables=tables, series=series)

@@ -90,10 +90,11 @@ def _parse_number(text: str, column: Column, decimal: str | None) -> float:
     if percent and column.unit not in ("share", "pu"):
         raise ValueError(f"{shown(text)} is a percentage, but the column is not a share")
     bare = bare.removesuffix("%")
-    if bare.lower().endswith(column.unit.lower()):
-        bare = bare[: len(bare) - len(column.unit)]
+    if bare.lower().endswith(column.local_unit.lower()):
+        bare = bare[: len(bare) - len(column.local_unit)]
     if column.unit.startswith("$"):
-        bare = re.sub(r"^([+-]?)\$ ?| ?\$$", r"\1", bare)
+        label = re.escape(column.currency)
+        bare = re.sub(rf"^([+-]?){label} ?| ?{label}$", r"\1", bare)
     bare = bare.strip()
     readings = {
         mark: float(bare.replace("," if mark == "." else ".", "").replace(",", "."))

@@ -21,6 +21,9 @@ class Inputs:
     # Tables and keys that could not be read. Checks that rest on them would only add noise.
     faulty: frozenset[str] = frozenset()
     origins: dict[str, str] = field(default_factory=dict)  # the file that set each key
+    bundled_keys: frozenset[str] = (
+        frozenset()
+    )  # those that a bundled scenario set, and nobody since
 
     @property
     def units(self) -> Iterator[Row]:

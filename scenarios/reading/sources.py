@@ -32,6 +32,7 @@ class Layer:
     prefix: str  # tells its files from the other layers' in messages
     files: list[Path]
     changes: list[Change]
+    is_bundled: bool = False
 
 
 def find_layers(source: str | Path, base: Change | None, findings: Findings) -> list[Layer]:
@@ -54,7 +55,10 @@ def find_layers(source: str | Path, base: Change | None, findings: Findings) -> 
             entries = [path]
         name = path.stem if has_own_name else folder.resolve().name
         changes = [change for change in changes if change.key != "extend"]
-        layers.insert(0, Layer(name, prefix, entries, changes))
+        layers.insert(
+            0,
+            Layer(name, prefix, entries, changes, path.resolve().is_relative_to(BUNDLED.resolve())),
+        )
         seen.append(path.resolve())
         if base:
             extend, folder, base = base, Path(), None

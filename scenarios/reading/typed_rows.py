@@ -159,7 +159,7 @@ def _column_name(text: str, table: Table) -> str:
     letters = re.sub(r"[\W_]", "", name)
     for column in table.columns:
         bare = column.name.replace("_", "")
-        if letters in (bare, bare + re.sub(r"\W", "", column.unit.lower())):
+        if letters in (bare, bare + re.sub(r"\W", "", column.local_unit.lower())):
             return column.name
     return "" if name == "unnamed:_0" else name
 

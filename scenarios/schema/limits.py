@@ -16,5 +16,5 @@ SAMPLE = 2000
 SAMPLE_VALUES = 20_000_000  # draws x periods x profiles
 
 MW = 1e7
-PRICE = 1e6
+PRICE = 1e12  # a cap of 3000 $ is 48 million rupiah, and 125 million dong
 MULTIPLIER = 1e6

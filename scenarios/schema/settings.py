@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from market.records import Method, Pricing
+from market.records import Method, Pricing, RelaxationRule
 from scenarios.schema import limits
 from scenarios.schema.agent_settings import LEVERS, Agents, AgentSettings, Share, Strategy
 from scenarios.schema.keys import AnySpelling, Count, Day, MayBeUnset, Number, Section, key
@@ -37,6 +37,13 @@ def _encoding(name: str) -> str:
     except (LookupError, ValueError):
         raise ValueError("must be an encoding such as utf-8 or cp1250") from None
     return codecs.lookup(name).name
+
+
+def _currency(label: str) -> str:
+    label = label.strip()
+    if not 0 < len(label) <= 12 or not label.isprintable() or any(map(str.isdigit, label)):
+        raise ValueError("must be a short label without digits, such as EUR, Rp or €")
+    return label
 
 
 def _mergers(value: object) -> object:
@@ -70,11 +77,17 @@ class Market(Section):
     offer_cap: Annotated[Price | None, MayBeUnset] = key(
         None, "Marginal offers above it count as offers at it", "$/MWh"
     )
+    relaxation: Annotated[RelaxationRule, AnySpelling] = key(
+        "every_bus", "How far prices may fall in a relaxed period; `nodal` is the narrower rule"
+    )
+    currency: Annotated[str, AfterValidator(_currency)] = key(
+        "$", "The label of money in tables, messages and reports. Nothing is converted"
+    )
 
 
 class Solver(Section):
     method: Annotated[Method, AnySpelling] = key("decomposed", "`monolithic` is the single MILP")
-    gap: Share = key(1e-3, "The relative gap at which the search stops")
+    gap: Share = key(1e-3, "The relative gap that the bound on the payment must prove")
     time_limit: Number = key(60.0, "For each day and scenario", "s", gt=0, le=1e7)
     presolve: bool = key(
         False, "Whether HiGHS first tries a MILP with presolve. Proofs never use it"

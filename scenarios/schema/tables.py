@@ -24,6 +24,11 @@ class Column:
     high: float = inf
     choices: tuple[str, ...] = ()
     refers_to: str = ""
+    currency: str = "$"  # what the $ in `unit` stands for
+
+    @property
+    def local_unit(self) -> str:
+        return self.unit.replace("$", self.currency)
 
     @property
     def is_limit(self) -> bool:
@@ -46,6 +51,9 @@ class Table:
     @cached_property
     def by_name(self) -> dict[str, Column]:
         return {column.name: column for column in self.columns}
+
+    def in_currency(self, label: str) -> "Table":
+        return replace(self, columns=tuple(replace(c, currency=label) for c in self.columns))
 
 
 def spelling(name: str) -> str:
@@ -89,7 +97,9 @@ _GENERATOR = (
     _number("min_mw", "MW", -MW, MW, "Must-run output; negative if the unit can consume"),
     _needed(_number("max_mw", "MW", -MW, MW, "Capacity at a multiplier of 1", inf)),
     _text("profile", "Multiplies `max_mw`; blank means constant", "profiles", required=False),
-    _number("cost_c", "$/h", -1e9, 1e9, "The constant cost, c, unless the unit is out"),
+    _number(
+        "cost_c", "$/h", -1000 * PRICE, 1000 * PRICE, "The constant cost, c, unless the unit is out"
+    ),
     _number("emission_rate", "t/MWh", -100, 100, "Emissions, charged at `policy.carbon_price`"),
     _text("fuel", "A label that a `fuel_price` event can target", required=False),
     _OUTAGE_RATE,

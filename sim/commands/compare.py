@@ -36,6 +36,7 @@ def compare_folders(args: argparse.Namespace) -> None:
     if args.out:
         task = {"folders": [folder.resolve().name for folder in args.folders]}
         with options.results_from(args, "compare", task=task) as folder:
+            folder.update(keys={"market.currency": comparison.currency})
             for name, table in comparison.tables.items():
                 folder.write_table(name, table)
         options.finish(args, folder.path)

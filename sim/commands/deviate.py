@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from sim.commands import stability
 from sim.console import print_table
+from sim.money import priced
 
 if TYPE_CHECKING:
     from sim.stability import Analysis
@@ -35,5 +36,5 @@ def _print_deviations(analysis: Analysis) -> None:
         + [row["verdict"].replace("_", " ")]
         for row in analysis.tables["deviations"].to_dict("records")
     ]
-    title = f"Best deviations on {analysis.summary['date']} ($ a day)"
+    title = f"Best deviations on {analysis.summary['date']} ({priced('$')} a day)"
     print_table(title, ["agent", *dollars, *levers, "verdict"], rows)

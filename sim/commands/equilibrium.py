@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from sim.commands import stability
 from sim.console import print_table
+from sim.money import priced
 
 if TYPE_CHECKING:
     from sim.stability import Analysis
@@ -33,7 +34,7 @@ def _print_offers(analysis: Analysis) -> None:
         [agent, *_levers(figures), f"{figures['profit']:z,.3f}", f"{figures['gain']:z,.3f}"]
         for agent, figures in summary["agents"].items()
     ]
-    title = f"Offers after round {summary['rounds']}, on {summary['date']} ($ a day)"
+    title = f"Offers after round {summary['rounds']}, on {summary['date']} ({priced('$')} a day)"
     print_table(title, ["agent", *LEVERS, "profit", "gain"], rows)
     if cycle := summary["cycle"]:
         lap = [

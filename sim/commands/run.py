@@ -6,6 +6,7 @@ from typing import Any
 
 from sim.commands import options
 from sim.console import console, number, print_table, warn
+from sim.money import in_currency, priced
 
 _DEFAULT_SCENARIO = "ieee14-34"
 _DAYS_SHOWN = 14
@@ -32,9 +33,10 @@ def run(args: argparse.Namespace) -> None:
     ):
         if not pool.is_serial and not days_are_independent(scenario):
             console.print("Agents learn, so days run in turn. Workers serve only deviation checks.")
-        run_into(folder, scenario, pool)
-    _print_days(folder.path, f"{scenario.name}, {scenario.rules.pricing} pricing")
-    _print_agents(folder.path)
+        run_into(folder, pool)
+    with in_currency(scenario.rules.currency):
+        _print_days(folder.path, f"{scenario.name}, {scenario.rules.pricing} pricing")
+        _print_agents(folder.path)
     _print_warnings(folder.path)
     options.finish(args, folder.path)
 
@@ -48,7 +50,7 @@ def _print_days(folder: Path, title: str) -> None:
     if len(days) > 1:
         total = {"date": f"{len(days)} days", "status": worst_status(days["status"])}
         rows.append(total | summarise(days))
-    header = ("Day", "Status", "Payment $", "Cost $", "Gap %", "Relaxed", "Seconds")
+    header = ("Day", "Status", priced("Payment $"), priced("Cost $"), "Gap %", "Relaxed", "Seconds")
     cells = (
         (
             row["date"],
@@ -70,12 +72,14 @@ def _print_agents(folder: Path) -> None:
     accounts = read_table(folder, "settlement")
     totals = accounts.groupby("agent", sort=False)[["revenue", "cost", "profit"]].sum()
     rows = ((agent, *map(number, figures)) for agent, *figures in totals.itertuples())
-    print_table("Settlement", ("Agent", "Revenue $", "Cost $", "Profit $"), rows)
+    print_table(
+        "Settlement", ("Agent", priced("Revenue $"), priced("Cost $"), priced("Profit $")), rows
+    )
     if len(checks := read_table(folder, "deviation_checks")):
         best = checks.loc[checks.groupby("date")["gain"].idxmax()].tail(_DAYS_SHOWN)
         rows = ((row.date, row.agent, number(row.gain), row.verdict) for row in best.itertuples())
         print_table(
-            "Largest gain found from deviating", ("Day", "Agent", "Gain $", "Verdict"), rows
+            "Largest gain found from deviating", ("Day", "Agent", priced("Gain $"), "Verdict"), rows
         )
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from sim.commands import options
 from sim.console import console, progress_bar
+from sim.money import in_currency
 from sim.workers import WorkerError, open_pool
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def analyse(
         checkpoint = folder.claim(CHECKPOINT)
         try:
             analysis = find(
-                scenario, agents=agents, pool=pool, checkpoint=checkpoint, progress=advance
+                folder.scenario, agents=agents, pool=pool, checkpoint=checkpoint, progress=advance
             )
         except (KeyboardInterrupt, WorkerError) as interruption:
             interruption.add_note("The clearings so far are saved: add --resume to go on.")
@@ -59,7 +60,8 @@ def analyse(
         folder.write_json(f"{kind}.json", analysis.summary)
 
     console.print(analysis.summary["headline"], style="bold")
-    print_figures(analysis)
+    with in_currency(scenario.rules.currency):
+        print_figures(analysis)
     console.print()
     for sentence in analysis.summary["verdict"]:
         console.print(f"- {sentence}")

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from scenarios import InputError
+from scenarios.schema.settings import Settings
 from sim.compare.measures import MEASURES, POLICY_FLAGS, display_order, measure_of
 from sim.compare.policies import Policy, read_policies
 from sim.results.stored import StoredResults
@@ -32,13 +33,14 @@ _TEXT = {"first_day", "last_day", "flags", "key", "metric"}
 
 @dataclass(frozen=True)
 class Comparison:
-    """Each field is a DataFrame, and a table of `gridgame compare --out`."""
+    """Each DataFrame is a table of `gridgame compare --out`."""
 
     policies: pd.DataFrame
     settings: pd.DataFrame
     metrics: pd.DataFrame
     differences: pd.DataFrame
     notes: pd.DataFrame
+    currency: str = "$"
 
     @property
     def baseline(self) -> str:
@@ -54,7 +56,7 @@ class Comparison:
         for name, columns in _COLUMNS.items():
             text = _TEXT & set(columns.split()) | ({"value"} if name == "settings" else set())
             tables[name] = results.table(name, columns, " ".join(text))
-        return cls(**tables)
+        return cls(**tables, currency=results.currency)
 
 
 class NothingToCompareError(InputError):
@@ -72,6 +74,9 @@ def compare(folders: Sequence[str | Path], baseline: int | str = 0) -> Compariso
     if not base.replications:
         notes.append(f"{base.label} has no finished run, so {policies[0].label} is the baseline.")
         base = policies[0]
+    currencies = list(dict.fromkeys(p.keys.get("market.currency", "$") for p in policies))
+    if len(currencies) > 1:
+        notes.append(f"Money is in {' and '.join(currencies)}, and is compared with no conversion.")
     dates, date_notes = _dates_to_compare(policies)
     values = {policy.label: _values(policy, dates[policy.label]) for policy in policies}
     rows: dict[str, list[Any]] = {name: [] for name in _COLUMNS}
@@ -89,7 +94,8 @@ def compare(folders: Sequence[str | Path], baseline: int | str = 0) -> Compariso
     rows["settings"] = list(_settings_that_differ(policies))
     rows["notes"] = [(note,) for note in (*date_notes, *notes, *_replication_notes(values))]
     return Comparison(
-        **{name: pd.DataFrame(rows[name], columns=_COLUMNS[name].split()) for name in rows}
+        **{name: pd.DataFrame(rows[name], columns=_COLUMNS[name].split()) for name in rows},
+        currency=" or ".join(currencies),
     )
 
 
@@ -187,7 +193,9 @@ def _differences(
         difference, low, high = _mean_interval(changes.where(changes.abs() > _NIL, 0.0))
         level = float(before.mean())
         marks = {
-            "below_gap": _below_gap(metric, difference, open_gap, load),
+            "below_gap": _below_gap(
+                metric, difference, float(reference["production_cost"].mean()), open_gap, load
+            ),
             "not_significant": low <= 0 <= high and low < high,
             "ownership": ownership and ":" in metric,
             "not_converged": not converged and metric.startswith(("strategic_", "epsilon")),
@@ -200,11 +208,13 @@ def _differences(
         )
 
 
-def _below_gap(metric: str, difference: float, open_gap: float, load_mwh: float) -> bool:
+def _below_gap(
+    metric: str, difference: float, cost: float, open_gap: float, load_mwh: float
+) -> bool:
     """The two gaps bound the error in the payment. For other money they are only a yardstick."""
     if isnan(open_gap) or (difference == 0 and metric != "operator_payment"):
         return False
-    margin = max(open_gap, _HALF_A_CENT)
+    margin = max(open_gap, min(_HALF_A_CENT, 1e-5 * abs(cost) or _HALF_A_CENT))
     margins = {"$": margin, "$/MWh": margin / load_mwh}
     return abs(difference) <= margins.get(measure_of(metric).unit, nan)
 
@@ -224,8 +234,9 @@ def _as_text(value: object) -> str:
 
 def _settings_that_differ(policies: list[Policy]) -> Iterator[tuple[str, str, str, bool]]:
     varied = {key for policy in policies for key in policy.varied}
+    defaults = Settings().flat()  # for keys that an earlier release did not have
     for key in dict.fromkeys(key for policy in policies for key in policy.keys):
-        texts = [_as_text(policy.keys.get(key)) for policy in policies]
+        texts = [_as_text(policy.keys.get(key, defaults.get(key))) for policy in policies]
         if key != "description" and (key in varied or len(set(texts)) > 1):
             for policy, text in zip(policies, texts, strict=True):
                 yield policy.label, key, text, key in policy.varied

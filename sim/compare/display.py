@@ -7,6 +7,7 @@ from math import isnan
 from sim.compare.comparison import Comparison
 from sim.compare.measures import MARKS, POLICY_FLAGS, display_order, measure_of
 from sim.console import console, number, print_table, warn
+from sim.money import in_currency, priced
 
 _POLICIES_PRINTED = 24
 _POLICIES_NAMED = 6
@@ -81,6 +82,11 @@ def marks_used(comparison: Comparison) -> list[tuple[str, str]]:
 
 
 def print_comparison(comparison: Comparison) -> None:
+    with in_currency(comparison.currency):
+        _print_tables(comparison)
+
+
+def _print_tables(comparison: Comparison) -> None:
     table, base = entries(comparison), comparison.baseline
     key, names = short_names(comparison)
     others = [label for label in names if label != base]
@@ -95,7 +101,9 @@ def print_comparison(comparison: Comparison) -> None:
             [measure_of(metric).title, _level(row[base]), *(_change(row[p]) for p in group)]
             for metric, row in table.items()
         ]
-        rows.append(["Solver's gap, each its own ($)", *(number(gaps[p]) for p in (base, *group))])
+        rows.append(
+            [priced("Solver's gap, each its own ($)"), *(number(gaps[p]) for p in (base, *group))]
+        )
         header = [key or "Metric", *(names[p].replace(", ", "\n") for p in (base, *group))]
         header[1] += " (baseline)" if others else ""
         if len(others) == 1:  # there is room for the policy's own values

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+from sim.money import priced
+
 
 @dataclass(frozen=True)
 class Measure:
@@ -12,7 +14,7 @@ class Measure:
 
     @property
     def title(self) -> str:
-        return f"{self.label} ({self.unit})" if self.unit else self.label
+        return f"{self.label} ({priced(self.unit)})" if self.unit else self.label
 
 
 # In the order shown. A metric of one agent is named "profit:GENCO1".
@@ -21,6 +23,11 @@ MEASURES = {
         "Consumers' cost",
         "$",
         "What the transmission loads pay, congestion rent included. Shed load is not valued in it.",
+    ),
+    "total_consumer_cost": Measure(
+        "All consumers' cost",
+        "$",
+        "The grid's loads and the DSOs together, with all shed load at the price cap.",
     ),
     "operator_payment": Measure(
         "Operator's payment", "$", "Paid to GENCOs, less what DSOs pay for their imports."

@@ -11,10 +11,10 @@ import pandas as pd
 
 from scenarios import InputError
 from sim.compare.measures import MEASURES
-from sim.recording.metrics import TOTALS, summarise
+from sim.recording.metrics import FIRST_TOTALS, summarise
 from sim.results.stored import StoredResults
 
-_DAYS = f"date status {' '.join(TOTALS)}"
+_DAYS = f"date status {' '.join(FIRST_TOTALS)}"
 _SETTLEMENT = "date agent role profit"
 
 

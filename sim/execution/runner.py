@@ -17,13 +17,13 @@ from sim.workers import Pool
 
 def run_into(
     folder: ResultFolder,
-    scenario: Scenario,
     pool: Pool,
     strategies: Mapping[str, Strategy] | None = None,
     progress: bool = True,
 ) -> None:
+    scenario = folder.scenario
     with (
-        write_store(folder, scenario) as store,
+        write_store(folder) as store,
         exporting(folder, store),
         progress_bar(f"Clearing {scenario.name}", len(scenario.dates), progress) as advance,
     ):

@@ -93,12 +93,16 @@ def sweep_into(
     folder: ResultFolder, plan: SweepPlan, pool: Pool, progress: bool = True
 ) -> list[tuple[int, Exception]]:
     """Returns the runs that failed, by number. A resumed sweep tries them again."""
+    if folder.scenario is not plan.scenario:
+        plan = SweepPlan(
+            folder.scenario, plan.vary, plan.replications, plan.analysis, plan.period_tables
+        )
     runs = [about for _, about in plan.runs()]
     folder.update(runs=runs)
     steps = sum(run["days"] + bool(plan.analysis) for run in runs)
     failures = []
     with (
-        write_store(folder, plan.scenario) as store,
+        write_store(folder) as store,
         exporting(folder, store),
         progress_bar(f"Sweeping {len(runs)} runs", steps, progress) as advance,
     ):

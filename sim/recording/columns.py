@@ -14,7 +14,8 @@ def _columns(**tables: str) -> dict[str, tuple[str, ...]]:
 DAY_TABLES = _columns(
     days="""date status operator_payment production_cost lower_bound gap relaxed_periods shed_mwh
         max_regret seconds consumer_cost dso_cost load_mwh mean_price price_spread max_price
-        congested_hours curtailed_mwh emissions_t hhi lerner pivotal_hours hours periods""",
+        congested_hours curtailed_mwh emissions_t hhi lerner pivotal_hours hours periods
+        total_consumer_cost""",
     scenarios="date scenario weight status operator_payment production_cost lower_bound gap",
     settlement="date agent revenue cost profit role",
     offers="date agent behaviour slope markup withhold regret",

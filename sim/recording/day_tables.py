@@ -9,7 +9,7 @@ import pandas as pd
 
 from agents.market_operator import Session
 from market.records import MarketDay
-from market.settlement.accounts import CONGESTION_RENT, LOADS
+from market.settlement.accounts import CONGESTION_RENT, LOADS, total_consumer_cost
 from sim.recording.columns import Row, Tables, row_of
 from sim.recording.market_power import market_power
 from sim.recording.metrics import physical_metrics, summarise, worst_status
@@ -52,6 +52,9 @@ def _scenario_figures(day: MarketDay, session: Session) -> dict[str, Any]:
         "max_regret": float(clearing.max_regret),
         "seconds": session.seconds,
         "consumer_cost": -session.revenue[LOADS],
+        "total_consumer_cost": total_consumer_cost(
+            day, session.rules, clearing.outcome, session.revenue
+        ),
         "dso_cost": nan,  # only the DSOs know it, and they keep their books by the day
         **{name: float(power[name]) for name in ("hhi", "lerner", "pivotal_hours")},
     }

@@ -9,7 +9,7 @@ import numpy as np
 from market.outcome import Outcome
 from market.records import Array, MarketDay, Unit
 
-AT_LIMIT_MW = 1e-5
+AT_LIMIT = 1e-7  # of the unit's highest output
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,12 @@ class _Supply:
     margin: float = 0.0
 
     def add(self, unit: Unit, mw: Array, price: Array) -> None:
-        sold = np.maximum(mw, 0.0)
+        sold, near = np.maximum(mw, 0.0), AT_LIMIT * float(np.abs(mw).max()) + 1e-12
         # At a true limit or a cost step the cost curve is vertical: the margin there is rent.
-        above_cost = np.maximum(price - unit.marginal_cost(mw + AT_LIMIT_MW), 0.0)
+        above_cost = np.maximum(price - unit.marginal_cost(mw + near), 0.0)
         below_cost = np.minimum(price - unit.marginal_cost(mw), 0.0)
-        margin = above_cost * (mw < unit.max_mw - AT_LIMIT_MW)
-        margin += below_cost * (mw > unit.min_mw + AT_LIMIT_MW)
+        margin = above_cost * (mw < unit.max_mw - near)
+        margin += below_cost * (mw > unit.min_mw + near)
         self.capacity = self.capacity + np.maximum(unit.max_mw, 0.0)
         self.output += float(sold.sum())
         self.revenue += float(sold @ price)

@@ -21,7 +21,9 @@ TOTALS = (
     *("max_price", "price_spread", "congested_hours", "curtailed_mwh", "emissions_t", "shed_mwh"),
     *("relaxed_periods", "hhi", "lerner", "pivotal_hours", "load_mwh", "lower_bound", "gap"),
     *("max_regret", "hours", "periods", "seconds"),
+    "total_consumer_cost",
 )
+FIRST_TOTALS = TOTALS[: TOTALS.index("seconds") + 1]  # those that every release has stored
 # How days combine, where it is not by their sum. Scenarios combine likewise, times their weight.
 _AVERAGED_BY = {
     "mean_price": "load_mwh",
@@ -36,9 +38,11 @@ def worst_status(statuses: Iterable[str]) -> str:
     return max(statuses, key=get_args(Status).index)
 
 
-def relative_gap(payment: float, lower_bound: float) -> float:
-    """NaN where there is no bound."""
-    return float(np.maximum(payment - lower_bound, 0.0)) / max(abs(payment), 1.0)
+def relative_gap(payment: float, lower_bound: float, cost: float) -> float:
+    """NaN where there is no bound. A payment near zero counts as 1, or as a tiny day's cost."""
+    return float(np.maximum(payment - lower_bound, 0.0)) / (
+        max(abs(payment), min(abs(cost), 1.0)) or 1.0
+    )
 
 
 def physical_metrics(day: MarketDay, outcome: Outcome) -> dict[str, float]:
@@ -73,7 +77,9 @@ def _spreads(day: MarketDay, price: Array, demand: Array) -> Array:
 def summarise(days: pd.DataFrame, weights: Iterable[float] | None = None) -> dict[str, float]:
     """Totals of rows of days.csv; with `weights`, the expectation of a day's scenarios."""
     weight = np.ones(len(days)) if weights is None else np.fromiter(weights, float)
-    figures = dict(zip(TOTALS, days[list(TOTALS)].to_numpy(float, na_value=nan).T, strict=True))
+    figures = dict(
+        zip(TOTALS, days.reindex(columns=TOTALS).to_numpy(float, na_value=nan).T, strict=True)
+    )
     totals = {name: float(weight @ values) for name, values in figures.items()}
     for name in _LARGEST:
         totals[name] = float(max(figures[name], default=nan))
@@ -83,5 +89,7 @@ def summarise(days: pd.DataFrame, weights: Iterable[float] | None = None) -> dic
         values = figures[name][known]
         mean = np.average(values, weights=shares if shares.any() else None) if known.any() else nan
         totals[name] = float(mean)
-    totals["gap"] = relative_gap(totals["operator_payment"], totals["lower_bound"])
+    totals["gap"] = relative_gap(
+        totals["operator_payment"], totals["lower_bound"], totals["production_cost"]
+    )
     return totals

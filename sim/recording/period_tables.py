@@ -9,7 +9,7 @@ from market.outcome import FeederSchedule, Outcome
 from market.records import Array, Dso, MarketDay, Unit
 from sim.recording.columns import PERIOD_TABLES, Row, Tables
 
-NEGLIGIBLE_MW = 1e-6
+NEGLIGIBLE_MW = 1e-8
 
 
 def by_period(series: Sequence[Array], periods: int) -> Array:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from sim.money import in_currency
 from sim.report.about import plain_page
 from sim.report.comparison import comparison_page
 from sim.report.page import render
@@ -26,7 +27,8 @@ _PAGES = {
 def write_report(folder: str | Path) -> Path:
     """Write `report.html` from what the folder holds, and return its path."""
     results = StoredResults(folder)
-    html = render(_PAGES.get(results.kind, plain_page)(results))
+    with in_currency(results.currency):
+        html = render(_PAGES.get(results.kind, plain_page)(results))
     path = ResultFolder(results.path, results.description).claim(REPORT)
     with atomic_write(path) as file:
         file.write(html)

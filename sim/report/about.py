@@ -8,6 +8,7 @@ import pandas as pd
 
 from sim.compare.measures import MEASURES
 from sim.console import number
+from sim.money import priced, with_label
 from sim.report.page import MAX_ROWS, Card, Page, Section, Table, counted, table
 from sim.results.csv_tables import read_table
 from sim.results.stored import StoredResults
@@ -48,14 +49,14 @@ def scenarios_of(description: Mapping[str, Any]) -> list[str]:
 
 def card(metric: str, value: float, detail: str = "") -> Card:
     measure = MEASURES[metric]
-    text = dollars(value) if measure.unit == "$" else f"{number(value)} {measure.unit}"
+    text = dollars(value) if measure.unit == "$" else f"{number(value)} {priced(measure.unit)}"
     return Card(measure.label, text, detail)
 
 
 def dollars(value: float) -> str:
     # Without the joiner, a browser breaks the line between the sign and its amount.
     sign = "−\N{WORD JOINER}" if value <= -0.005 else ""
-    return f"{sign}${number(abs(value), 0 if abs(value) >= 1000 else 2)}"
+    return sign + with_label(number(abs(value), 0 if abs(value) >= 1000 else 2))
 
 
 def why_unfinished(results: StoredResults) -> list[str]:

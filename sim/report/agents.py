@@ -3,6 +3,7 @@
 import pandas as pd
 
 from sim.console import number
+from sim.money import priced, with_label
 from sim.report import charts
 from sim.report.canvas import BLUE, GREEN
 from sim.report.page import Cell, Figure, Section, Table, Tone, table
@@ -13,7 +14,6 @@ LEVERS = {
     "markup": ("Markup", "$/MWh"),
     "withhold": ("Withholding", "Share of capacity"),
 }
-LEVER_HEADER = ("Slope", "Markup ($/MWh)", "Withheld share")
 VERDICTS: dict[str, tuple[str, Tone]] = {
     "profitable": ("profitable", "bad"),
     "inconclusive": ("inconclusive", "caution"),
@@ -21,6 +21,10 @@ VERDICTS: dict[str, tuple[str, Tone]] = {
 }
 _ROLES = {"genco": ("GENCO", BLUE), "dso": ("DSO", GREEN)}
 _TRUTHFUL = {"slope": 1.0, "markup": 0.0, "withhold": 0.0}
+
+
+def lever_header() -> tuple[str, ...]:
+    return "Slope", priced("Markup ($/MWh)"), "Withheld share"
 
 
 def verdict_cell(verdict: str) -> Cell:
@@ -49,8 +53,9 @@ def settlement_section(results: StoredResults) -> Section:
     if len(daily) > 1:
         blocks.append(charts.lines("GENCOs' profit by day", "At true cost.", daily, "$"))
     rows = [(agent, *map(number, figures)) for (agent, _), *figures in totals.itertuples()]
-    caption = f"A buyer's revenue is negative. Revenues sum to ${number(totals['revenue'].sum())}."
-    header = ("Account", "Revenue ($)", "True cost ($)", "Profit ($)")
+    total = with_label(number(totals["revenue"].sum()))
+    caption = f"A buyer's revenue is negative. Revenues sum to {total}."
+    header = ("Account", priced("Revenue ($)"), priced("True cost ($)"), priced("Profit ($)"))
     return Section("Settlement", [*blocks, table("Accounts", header, rows, caption=caption)])
 
 
@@ -74,7 +79,7 @@ def behaviour_section(results: StoredResults) -> Section:
         (row.agent, row.behaviour, *lever_cells(row))
         for row in offers.drop_duplicates("agent", keep="last").itertuples()
     )
-    header = ("Agent", "Behaviour", *LEVER_HEADER)
+    header = ("Agent", "Behaviour", *lever_header())
     caption = "Agents that are not listed offered their true costs throughout."
     blocks.append(table("Offers on the last day", header, last, "ll", caption))
     return Section("Offers", blocks)
@@ -93,5 +98,7 @@ def _checks(checks: pd.DataFrame) -> list[Figure | Table | None]:
     )
     return [
         charts.columns("ε by day", caption, epsilon, "$", at_least=0.01),
-        table("Deviation checks", ("Day", "Agent", "Verdict", "Largest gain ($)"), rows, "lll"),
+        table(
+            "Deviation checks", ("Day", "Agent", "Verdict", priced("Largest gain ($)")), rows, "lll"
+        ),
     ]

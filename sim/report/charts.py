@@ -9,6 +9,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
+from sim.money import priced
 from sim.report.canvas import (
     BLUE,
     GREY,
@@ -58,7 +59,7 @@ def lines(
             if errors:
                 axes.vlines(x, errors[0][name], errors[1][name], color=colour, linewidth=1.2)
         legend += _limits(axes, limits)
-        axes.set(ylabel=unit, xlabel=short(x_label, 50))
+        axes.set(ylabel=priced(unit), xlabel=short(x_label, 50))
         number_ticks(axes.yaxis)
         if x_label:
             number_ticks(axes.xaxis, whole_x)
@@ -80,7 +81,7 @@ def panels(
             axes.axhline(0, color=GREY, linewidth=0.8)
             _line(axes, curve.index.to_numpy(float), curve, BLUE)
             legend = _limits(axes, limits)
-            axes.set(xlabel=label, ylabel=unit if axes is drawing.axes else "")
+            axes.set(xlabel=label, ylabel=priced(unit) if axes is drawing.axes else "")
             number_ticks(axes.xaxis, most=3 if len(curves) > 1 else 8)
         number_ticks(drawing.axes.yaxis)
         return Figure(title, caption, drawing.image(), legend)
@@ -102,7 +103,7 @@ def stack(title: str, caption: str, table: pd.DataFrame, unit: str) -> Figure:
             if (values := part.round(_NOISE).to_numpy()).any():
                 steps = np.vstack([values, values[-1]]).T
                 drawing.axes.stackplot(edges, steps, colors=colours, step="post", linewidth=0)
-        drawing.axes.set(ylabel=unit)
+        drawing.axes.set(ylabel=priced(unit))
         number_ticks(drawing.axes.yaxis)
         _time_ticks(drawing.axes, table.index)
         legend = list(zip(map(str, table.columns), colours, strict=False))
@@ -131,7 +132,7 @@ def columns(
         if (blank := values.isna().to_numpy()).any():
             axes.plot(x[blank], np.zeros(blank.sum()), "x", color=ORANGE, clip_on=False)
             legend.append(("Unknown", ORANGE))
-        axes.set(ylabel=unit, ylim=(0, 1.1 * max(at_least, values.fillna(0.0).max())))
+        axes.set(ylabel=priced(unit), ylim=(0, 1.1 * max(at_least, values.fillna(0.0).max())))
         number_ticks(axes.yaxis)
         _time_ticks(axes, values.index)
         return Figure(title, caption, drawing.image(), legend)
@@ -159,7 +160,7 @@ def heatmap(
             rasterized=True,
             xticklabels=False,
             yticklabels=False,
-            cbar_kws={"label": unit, "extend": "max" if spiky else "neither", "pad": 0.02},
+            cbar_kws={"label": priced(unit), "extend": "max" if spiky else "neither", "pad": 0.02},
             **scale,
         )
         number_ticks(drawing.figure.axes[-1].yaxis)
@@ -212,7 +213,7 @@ def bars(
         figures.set_yticks(rows, [_rounded(value) for value in table["value"]])
         figures.spines["right"].set_visible(False)
         figures.tick_params(length=0)
-        axes.set(xlabel=unit, ylabel="")
+        axes.set(xlabel=priced(unit), ylabel="")
         if not table["value"].fillna(0.0).any():
             axes.set_xlim(0, 1)
         number_ticks(axes.xaxis, most=4)

@@ -10,6 +10,7 @@ from sim.compare import Comparison, compare, display
 from sim.compare.comparison import NothingToCompareError
 from sim.compare.measures import MARKS, measure_of
 from sim.console import number
+from sim.money import priced
 from sim.report import about, charts
 from sim.report.canvas import BLUE, GREY, ORANGE
 from sim.report.page import Card, Cell, Figure, Page, Section, Table, counted, table
@@ -20,7 +21,14 @@ _POLICIES_TABULATED = 60
 _AGENTS_DRAWN = 8
 _DOUBTS = {"below_gap", "not_significant", "different_days", "not_converged"}
 _TOPICS = {
-    "Costs": ("consumer_cost", "operator_payment", "production_cost", "dso_cost", "genco_profit"),
+    "Costs": (
+        "consumer_cost",
+        "total_consumer_cost",
+        "operator_payment",
+        "production_cost",
+        "dso_cost",
+        "genco_profit",
+    ),
     "Prices and the grid": (
         *("mean_price", "price_spread", "congested_hours", "curtailed_mwh", "emissions_t"),
         *("shed_mwh", "relaxed_periods"),
@@ -257,7 +265,7 @@ def _policy_table(comparison: Comparison) -> Table | None:
         )
         for row in comparison.policies.itertuples()
     )
-    header = ("Policy", "Dates", "Days", "Replications", "Solver's gap ($)", "Flags")
+    header = ("Policy", "Dates", "Days", "Replications", priced("Solver's gap ($)"), "Flags")
     caption = "The gap is the payment less its proven lower bound, over the days compared."
     return table("What was compared", header, rows, "llrrrl", caption)
 

@@ -7,6 +7,8 @@ from typing import Literal
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from sim.money import priced
+
 Tone = Literal["good", "caution", "bad", "neutral"]
 
 MAX_ROWS = 400
@@ -103,4 +105,6 @@ def render(page: Page) -> str:
         lstrip_blocks=True,
     )
     sections = [section for section in page.sections if any(section.blocks)]
-    return environment.get_template("report.html.j2").render(page=page, sections=sections)
+    return environment.get_template("report.html.j2").render(
+        page=page, sections=sections, currency=priced("$")
+    )

@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from sim.console import number
+from sim.money import priced
 from sim.report import charts
-from sim.report.agents import LEVER_HEADER, LEVERS, lever_cells
+from sim.report.agents import LEVERS, lever_cells, lever_header
 from sim.report.page import Figure, Section, Table, table
 from sim.results.stored import StoredResults
 
@@ -82,7 +83,13 @@ def _last_offers_table(summary: Mapping[str, Any]) -> Table | None:
         )
         for agent, last in summary["agents"].items()
     )
-    header = ("Agent", *LEVER_HEADER, "Profit ($)", "Gain left ($)", "At the range's edge")
+    header = (
+        "Agent",
+        *lever_header(),
+        priced("Profit ($)"),
+        priced("Gain left ($)"),
+        "At the range's edge",
+    )
     converged = summary["status"] == "converged"
     title = "Where play converged" if converged else "The last offers, which are no equilibrium"
     return table(title, header, rows, "lrrrrrl")
@@ -97,7 +104,7 @@ def _cycle_table(summary: Mapping[str, Any]) -> Table | None:
         for agent, offer in offers.items()
     )
     caption = "After the last of these rounds, play is back at the first."
-    return table("The cycle", ("Round", "Agent", *LEVER_HEADER), rows, "ll", caption)
+    return table("The cycle", ("Round", "Agent", *lever_header()), rows, "ll", caption)
 
 
 def _starts_table(results: StoredResults) -> Table | None:
@@ -113,6 +120,14 @@ def _starts_table(results: StoredResults) -> Table | None:
         )
         for row in starts.itertuples()
     )
-    header = ("Start", "Ending", "Rounds", "ε ($)", "Distance (%)", "Same offers", "Same profits")
+    header = (
+        "Start",
+        "Ending",
+        "Rounds",
+        priced("ε ($)"),
+        "Distance (%)",
+        "Same offers",
+        "Same profits",
+    )
     caption = "Where each start ended, against the reported point. Distance is a share of a range."
     return table("Starts", header, rows, "ll", caption)

@@ -1,13 +1,14 @@
 """The report of a run: what was cleared, and how far it can be trusted."""
 
 from collections.abc import Iterator, Mapping
-from math import ceil, isnan
+from math import ceil, isnan, nan
 
 import pandas as pd
 
 from sim.compare.measures import MEASURES
 from sim.console import number
-from sim.recording.metrics import TOTALS, summarise
+from sim.money import priced
+from sim.recording.metrics import FIRST_TOTALS, summarise
 from sim.report import about, charts
 from sim.report.agents import behaviour_section, settlement_section
 from sim.report.market import dispatch_section, feeder_section, network_section, price_section
@@ -51,7 +52,7 @@ _NEGLIGIBLE_MWH = 1e-6
 def run_page(results: StoredResults) -> Page:
     if about.why_unfinished(results) and not results.has("days"):
         return about.empty_page(results, "This run has not written its tables yet.")
-    days = results.table("days", f"date status {' '.join(TOTALS)}")
+    days = results.table("days", f"date status {' '.join(FIRST_TOTALS)}")
     if days.empty:
         return about.empty_page(results, "No day of this run is finished.")
     totals, timeline = summarise(days), Timeline(results, days)
@@ -207,7 +208,14 @@ def _quality_section(results: StoredResults, days: pd.DataFrame) -> Section:
         for day in days.itertuples()
     )
     header = (
-        *("Day", "Status", "Payment ($)", "Lower bound ($)", "Gap (%)", "Regret ($)"),
+        *(
+            "Day",
+            "Status",
+            priced("Payment ($)"),
+            priced("Lower bound ($)"),
+            "Gap (%)",
+            priced("Regret ($)"),
+        ),
         *("Relaxed periods", "Shed (MWh)", "Seconds"),
     )
     settings = results.description["settings"]
@@ -264,6 +272,6 @@ def _totals_table(totals: Mapping[str, float]) -> Table | None:
     rows = (
         (Cell(measure.title, measure.meaning), number(totals[name], measure.decimals))
         for name, measure in MEASURES.items()
-        if name in totals
+        if not isnan(totals.get(name, nan))
     )
     return table("Over the whole run", ("Figure", "Value"), rows, "w")

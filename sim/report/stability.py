@@ -9,8 +9,9 @@ import pandas as pd
 from sim.compare.display import signed
 from sim.compare.measures import measure_of
 from sim.console import number
+from sim.money import priced
 from sim.report import about, charts
-from sim.report.agents import LEVER_HEADER, LEVERS, VERDICTS, lever_cells, verdict_cell
+from sim.report.agents import LEVERS, VERDICTS, lever_cells, lever_header, verdict_cell
 from sim.report.canvas import GREEN, GREY, ORANGE, RED
 from sim.report.page import Card, Cell, Figure, Page, Section, Table, Tone, counted, table
 from sim.report.play import play_section
@@ -91,8 +92,8 @@ def _gain_section(deviations: pd.DataFrame, played: bool) -> Section:
         )
         for row in deviations.itertuples()
     )
-    money = ("Gain ($)", "Profit ($)", "Deviating ($)")
-    header = ("Agent", "Verdict", *money, *LEVER_HEADER, "Remarks")
+    money = (priced("Gain ($)"), priced("Profit ($)"), priced("Deviating ($)"))
+    header = ("Agent", "Verdict", *money, *lever_header(), "Remarks")
     where = " They are searched from where play ended." if played else ""
     return Section(
         "Who can gain",
@@ -132,8 +133,14 @@ def _certainty_table(deviations: pd.DataFrame) -> Table | None:
         for row in deviations.itertuples()
     )
     header = (
-        *("Agent", "Gain ($)", "At a tighter gap ($)", "Noise ($)", "Solver's gap ($)"),
-        *("Price-taking regret ($)", "Offers tried", "Did not clear"),
+        *(
+            "Agent",
+            priced("Gain ($)"),
+            priced("At a tighter gap ($)"),
+            priced("Noise ($)"),
+            priced("Solver's gap ($)"),
+        ),
+        *(priced("Price-taking regret ($)"), "Offers tried", "Did not clear"),
     )
     caption = (
         "Noise is how far profit moves when the same offers are cleared again. Price-taking "
@@ -155,9 +162,12 @@ def _lever_section(results: StoredResults, deviations: pd.DataFrame) -> Section:
         }
         if changes:
             best = {"Best gain, moving all levers": [row.gain] * (row.gain > 0)}
-            figures.append(charts.panels(row.agent, "", changes, "Change in profit ($)", best))
+            figures.append(
+                charts.panels(row.agent, "", changes, priced("Change in profit ($)"), best)
+            )
     intro = (
-        "One lever moves and the others stay. Markup is in $/MWh, and withholding is a share of "
+        f"One lever moves and the others stay. Markup is in {priced('$/MWh')}, and withholding is "
+        f"a share of "
         "capacity. A lever that cannot matter is left out, and a break marks an offer that did not "
         "clear."
     )
@@ -261,4 +271,4 @@ def _ranges_table(summary: Mapping[str, Any]) -> Table | None:
         (agent, *("{:g} to {:g}".format(*ranges[lever]) for lever in LEVERS))
         for agent, ranges in summary["ranges"].items()
     )
-    return table("Ranges searched", ("Agent", *LEVER_HEADER), rows)
+    return table("Ranges searched", ("Agent", *lever_header()), rows)

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -30,10 +30,19 @@ _DEFAULT_PARENT = Path("results")
 class ResultFolder:
     """A result folder that is open for writing."""
 
-    def __init__(self, path: Path, description: dict[str, Any]) -> None:
+    def __init__(
+        self, path: Path, description: dict[str, Any], scenario: Scenario | None = None
+    ) -> None:
+        self._scenario = scenario
         self.path = path
         self.description = description
         self.failure = ""  # why a job that ends without an exception is still not complete
+
+    @property
+    def scenario(self) -> Scenario:
+        """The one to go on with: a job that an earlier release began keeps its rules."""
+        assert self._scenario is not None
+        return self._scenario
 
     def update(self, **entries: Any) -> None:
         self.description.update(entries)
@@ -95,12 +104,18 @@ def open_results(
     if overwrite and resume:
         raise InputError("choose either overwrite or resume")
     pool = pool or Pool()
-    wanted = _describe(kind, scenario, task or {}, overrides or {})
-    wanted["libraries"] = pool.libraries()
-    path = _default_path(wanted, overwrite, resume) if path is None else Path(path)
+    scenarios = [scenario, scenario.as_first_released()] if scenario and resume else [scenario]
+    jobs = [
+        _describe(kind, s, task or {}, overrides or {}) | {"libraries": pool.libraries()}
+        for s in scenarios
+    ]
+    path = _default_path(jobs, overwrite, resume) if path is None else Path(path)
     _make_folder(path)
     with sole_writer(path):
-        folder = ResultFolder(path, _take_over(path, wanted, overwrite, resume))
+        which = next((n for n, job in enumerate(jobs) if _holds_job(path, job)), 0)
+        folder = ResultFolder(
+            path, _take_over(path, jobs[which], overwrite, resume), scenarios[which]
+        )
 
         def mark(status: str, error: str) -> None:
             libraries = merged_versions(folder.description.get("libraries", {}), pool.libraries())
@@ -156,8 +171,9 @@ def _describe(
     return json.loads(json.dumps(description))  # as it will be read back
 
 
-def _default_path(wanted: Mapping[str, Any], overwrite: bool, resume: bool) -> Path:
+def _default_path(jobs: Sequence[Mapping[str, Any]], overwrite: bool, resume: bool) -> Path:
     """The first free name or, to overwrite or resume, the last folder of the same job."""
+    wanted = jobs[0]
     words = [wanted.get("name", ""), "" if wanted["kind"] == "run" else wanted["kind"]]
     stem = re.sub(r"[^\w-]+", "-", " ".join(words)).strip("-")[:60] or "run"
     numbered = re.compile(rf"{re.escape(stem)}(?:-(\d+))?")
@@ -165,7 +181,7 @@ def _default_path(wanted: Mapping[str, Any], overwrite: bool, resume: bool) -> P
     names = [m[0] for m in sorted(filter(None, matches), key=lambda m: -int(m[1] or 1))]
     if overwrite or resume:
         taken = [_DEFAULT_PARENT / name for name in names]
-        if same := next((path for path in taken if _holds_job(path, wanted)), None):
+        if same := next((path for path in taken for job in jobs if _holds_job(path, job)), None):
             return same
         if resume and taken:
             return taken[0]  # to be refused, with the reason

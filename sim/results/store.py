@@ -15,11 +15,15 @@ from sim.recording.columns import COLUMNS, FLAGS, Tables
 from sim.results.folder import ResultFolder, read_description, require_version
 from sim.results.ownership import STORE, STORE_FILES
 
-VERSION = 1
+VERSION = 2
 ANALYSIS = "analysis"  # the entry that follows a sweep run's days
 
 _CHUNK_ROWS = 10_000
 _BUSY_SECONDS = 60
+# What an added column holds in rows that were stored without it. Any other is blank there.
+_DERIVED = {
+    ("days", "total_consumer_cost"): "CASE WHEN shed_mwh = 0 THEN consumer_cost + dso_cost END",
+}
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,11 @@ class Store:
             ).lastrowid
             for name, rows in entry.tables.items():
                 marks = ", ?" * len(COLUMNS[name])
-                self._db.executemany(f"INSERT INTO {name} VALUES ({entry_id}{marks})", rows)
+                self._db.executemany(
+                    f"INSERT INTO {name} (entry, {_quoted(COLUMNS[name])}) VALUES "
+                    f"({entry_id}{marks})",
+                    rows,
+                )
 
     def finished(self, run: int) -> set[str]:
         return {key for (key,) in self._db.execute("SELECT key FROM entries WHERE run = ?", (run,))}
@@ -72,7 +80,12 @@ class Store:
     def chunks(self, name: str, run: int | None = None) -> Iterator[pd.DataFrame]:
         """One run's table or, with a `run` column, all runs'; in order of run and day."""
         columns = ("run", *COLUMNS[name]) if run is None else COLUMNS[name]
-        selected = ", ".join("e.run" if column == "run" else f't."{column}"' for column in columns)
+        stored = _stored_columns(self._db, name)
+        if not stored:  # a table that the release which wrote the store did not have
+            yield pd.DataFrame(columns=columns)
+            return
+        sources = {"run": "e.run"} | {column: f't."{column}"' for column in stored}
+        selected = ", ".join(sources.get(c) or _DERIVED.get((name, c), "NULL") for c in columns)
         cursor = self._db.execute(
             f"SELECT {selected} FROM entries e CROSS JOIN {name} t ON t.entry = e.id "
             f"{'' if run is None else 'WHERE e.run = :run'} ORDER BY e.run, e.key, t.rowid",
@@ -91,7 +104,8 @@ class Store:
 
 
 @contextmanager
-def write_store(folder: ResultFolder, scenario: Scenario) -> Iterator[Store]:
+def write_store(folder: ResultFolder) -> Iterator[Store]:
+    scenario = folder.scenario
     path = folder.claim(*STORE_FILES)
     with _connect(path) as db:
         if _is_blank(db):
@@ -100,6 +114,7 @@ def write_store(folder: ResultFolder, scenario: Scenario) -> Iterator[Store]:
         store = Store(db)
         if store.about("fingerprint") != scenario.fingerprint:
             raise InputError(f"{path} holds the days of another scenario")
+        _upgrade(db)
         yield store
 
 
@@ -160,8 +175,29 @@ def _create(db: sqlite3.Connection, scenario: Scenario, libraries: dict[str, str
             "CREATE TABLE entries "
             "(id INTEGER PRIMARY KEY, run INTEGER, key TEXT, state TEXT, UNIQUE (run, key))"
         )
+
+
+def _upgrade(db: sqlite3.Connection) -> None:
+    """Add the tables and columns that the store lacks. Formats differ in nothing else."""
+    with db:
+        db.execute("BEGIN")
         for name, columns in COLUMNS.items():
-            # Columns without a type keep each value as it came, so bus "007" stays text.
-            quoted = ", ".join(f'"{column}"' for column in columns)
-            db.execute(f"CREATE TABLE {name} (entry INTEGER, {quoted})")
-            db.execute(f"CREATE INDEX {name}_by_entry ON {name} (entry)")
+            if not (stored := _stored_columns(db, name)):
+                # Columns without a type keep each value as it came, so bus "007" stays text.
+                db.execute(f"CREATE TABLE {name} (entry INTEGER, {_quoted(columns)})")
+                db.execute(f"CREATE INDEX {name}_by_entry ON {name} (entry)")
+            for column in columns if stored else ():
+                if column not in stored:
+                    db.execute(f'ALTER TABLE {name} ADD COLUMN "{column}"')
+                    db.execute(
+                        f'UPDATE {name} SET "{column}" = {_DERIVED.get((name, column), "NULL")}'
+                    )
+        db.execute(f"PRAGMA user_version = {VERSION}")
+
+
+def _stored_columns(db: sqlite3.Connection, name: str) -> set[str]:
+    return {row[1] for row in db.execute(f"PRAGMA table_info({name})")} & set(COLUMNS[name])
+
+
+def _quoted(columns: tuple[str, ...]) -> str:
+    return ", ".join(f'"{column}"' for column in columns)

@@ -37,6 +37,10 @@ class StoredResults:
         self.kind: str = self.description["kind"]
         refresh_tables(folder)
 
+    @property
+    def currency(self) -> str:
+        return str(self.description.get("keys", {}).get("market.currency") or "$")
+
     def has(self, name: str) -> bool:
         return has_table(self.path, name)
 

@@ -13,6 +13,7 @@ from agents.search.offer_space import STEPS
 from agents.strategies import fixed_offer
 from market.offers import Offer
 from scenarios import InputError, Scenario
+from sim.money import in_currency
 from sim.recording.market_power import market_power
 from sim.stability import tables, verdicts
 from sim.stability.deviations import Deviation, must_clear, search_deviations
@@ -50,11 +51,12 @@ def find_deviations(
     """
     job = _Job(scenario, day, offers, agents, pool, checkpoint, progress)
     deviations = job.evaluator.run(search_deviations(job.study, job.offers))
-    findings = {
-        "status": verdicts.deviation_status(deviations),
-        "headline": verdicts.deviation_headline(deviations),
-        "verdict": verdicts.deviation_sentences(deviations),
-    }
+    with in_currency(scenario.rules.currency):
+        findings = {
+            "status": verdicts.deviation_status(deviations),
+            "headline": verdicts.deviation_headline(deviations),
+            "verdict": verdicts.deviation_sentences(deviations),
+        }
     return job.analysis(job.offers, deviations, findings, {})
 
 
@@ -70,12 +72,13 @@ def find_equilibrium(
     """Iterate best responses. The arguments are those of `find_deviations`."""
     job = _Job(scenario, day, None, agents, pool, checkpoint, progress)
     found = job.evaluator.run(search_equilibrium(job.study, job.offers))
-    findings = {
-        "status": found.reported.status,
-        "headline": verdicts.equilibrium_headline(found),
-        "verdict": verdicts.equilibrium_sentences(found, job.truthful),
-        **_describe_play(found),
-    }
+    with in_currency(scenario.rules.currency):
+        findings = {
+            "status": found.reported.status,
+            "headline": verdicts.equilibrium_headline(found),
+            "verdict": verdicts.equilibrium_sentences(found, job.truthful),
+            **_describe_play(found),
+        }
     offers = found.reported.offers
     return job.analysis(offers, found.deviations, findings, tables.play_tables(found))
 

@@ -1,7 +1,7 @@
 """Each agent's best lone deviation, and how far its gain can be trusted."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Literal
 
 from agents.strategies import Payoff
@@ -11,6 +11,8 @@ from sim.stability.plans import Answer, Failure, Offers, Plan, Request, ask, tog
 from sim.stability.study import Study
 
 Verdict = Literal["profitable", "inconclusive", "none_found"]
+RECHECKED = 3  # of an agent's offers, at most
+
 Hints = Mapping[str, Sequence[Offer]]
 
 
@@ -20,10 +22,10 @@ class Rechecked:
 
     usual: Payoff
     tight: Payoff | None  # None if it did not clear
-    reordered: Payoff | None
+    reverse: Payoff | None
 
     def noise(self, agent: str) -> float:
-        others = [payoff for payoff in (self.tight, self.reordered) if payoff]
+        others = [payoff for payoff in (self.tight, self.reverse) if payoff]
         return max((abs(p.profits[agent] - self.usual.profits[agent]) for p in others), default=0)
 
     @property
@@ -40,9 +42,10 @@ class Deviation:
     after: Rechecked
     at_edge: tuple[str, ...]
     tried: dict[Offer, Answer]
+    unchecked: float = 0.0  # the largest gain among the offers that were not cleared again
 
     @property
-    def gain(self) -> float:
+    def first_gain(self) -> float:
         return self.after.usual.profits[self.agent] - self.before.usual.profits[self.agent]
 
     @property
@@ -50,10 +53,23 @@ class Deviation:
         return self._gain(self.before.tight, self.after.tight)
 
     @property
-    def lasting_gain(self) -> float:
+    def reversed_gain(self) -> float | None:
+        return self._gain(self.before.reverse, self.after.reverse)
+
+    @property
+    def is_rechecked(self) -> bool:
+        return self.tight_gain is not None and self.reversed_gain is not None
+
+    @property
+    def gain(self) -> float:
         """The least that the deviation gains, however the two markets are solved."""
-        reordered = self._gain(self.before.reordered, self.after.reordered)
-        return min(gain for gain in (self.gain, self.tight_gain, reordered) if gain is not None)
+        gains = self.first_gain, self.tight_gain, self.reversed_gain
+        return max(min(gain for gain in gains if gain is not None), 0.0)
+
+    @property
+    def possible_gain(self) -> float:
+        """The most that was seen and not refuted. A recheck that is missing refutes nothing."""
+        return max(self.gain if self.is_rechecked else self.first_gain, self.unchecked)
 
     @property
     def noise(self) -> float:
@@ -66,9 +82,11 @@ class Deviation:
 
     @property
     def verdict(self) -> Verdict:
-        if self.gain <= 0:
+        if self.first_gain <= 0:
             return "none_found"
-        return "profitable" if self.gain > max(self.noise, self.open_gap or 0) else "inconclusive"
+        if not self.is_rechecked or self.open_gap is None:
+            return "inconclusive"
+        return "profitable" if self.gain > max(self.noise, self.open_gap) else "inconclusive"
 
     @property
     def failures(self) -> list[Failure]:
@@ -104,35 +122,52 @@ def search_deviations(
     study: Study, offers: Offers, label: str = "", hints: Hints | None = None
 ) -> Plan[list[Deviation]]:
     """A full search for every agent, then a recheck of the unchanged offers and each winner."""
-    searches = yield from together(
-        study.respond(agent, offers, study.full_effort, label, (hints or {}).get(agent, ()))
-        for agent in study.spaces
-    )
-    found = dict(zip(study.spaces, searches, strict=True))
-    winners = {agent: response.offer for agent, (response, _) in found.items() if response.gain}
-    profiles = [offers, *({**offers, agent: offer} for agent, offer in winners.items())]
-    before, *rechecked = yield from together(_recheck(study, profile) for profile in profiles)
-    after = dict(zip(winners, rechecked, strict=True))
-    return [
-        Deviation(
-            agent=agent,
-            offer=response.offer,
-            before=before,
-            after=after.get(agent, before),
-            at_edge=study.spaces[agent].edges(response.offer, offers[agent]),
-            tried=tried,
+    return (
+        yield from together(
+            _deviation(study, agent, offers, label, (hints or {}).get(agent, ()))
+            for agent in study.spaces
         )
-        for agent, (response, tried) in found.items()
+    )
+
+
+def _deviation(
+    study: Study, agent: str, offers: Offers, label: str, hints: Sequence[Offer]
+) -> Plan[Deviation]:
+    """If the winner's gain does not last, the next best offers get their turn."""
+    response, tried = yield from study.respond(agent, offers, study.full_effort, label, hints)
+    before, space = (yield from _recheck(study, offers)), study.spaces[agent]
+    gains = {offer: profit - response.current_profit for offer, profit in response.tried.items()}
+    waiting = [
+        response.offer,
+        *sorted(gains.keys() - {response.offer}, key=lambda o: (-gains[o], astuple(o))),
     ]
+    found: list[Deviation] = []
+    while response.gain and waiting and len(found) < RECHECKED:
+        if found and gains[waiting[0]] <= max(d.gain for d in found) + max(
+            study.tolerance, 0.01 * response.gain
+        ):
+            break
+        offer = waiting.pop(0)
+        after = yield from _recheck(study, {**offers, agent: offer})
+        found.append(
+            Deviation(agent, offer, before, after, space.edges(offer, offers[agent]), tried)
+        )
+    if not found:
+        return Deviation(
+            agent, offers[agent], before, before, space.edges(offers[agent], offers[agent]), tried
+        )
+    best = max(found, key=lambda deviation: deviation.gain)
+    left = [*(gains[offer] for offer in waiting[:1]), *(d.possible_gain for d in found)]
+    return replace(best, unchecked=max(left))
 
 
 def _recheck(study: Study, offers: Offers) -> Plan[Rechecked]:
     usual = yield from must_clear(offers)
-    answers = yield [Request.of(offers, "tight"), Request.of(offers, "reordered")]
-    tight, reordered = (answer if isinstance(answer, Payoff) else None for answer in answers)
+    answers = yield [Request.of(offers, "tight"), Request.of(offers, "reversed")]
+    tight, reverse = (answer if isinstance(answer, Payoff) else None for answer in answers)
     if tight and _is_worse(tight, usual, study.rounding):
         tight = None  # its short time limit ended it early, so it says nothing
-    return Rechecked(usual, tight, reordered)
+    return Rechecked(usual, tight, reverse)
 
 
 def _is_worse(one: Payoff, other: Payoff, rounding: float) -> bool:

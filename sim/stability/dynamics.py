@@ -90,7 +90,7 @@ class Play:
             self.deviations = yield from search_deviations(self.study, self.offers, label, hints)
             self.spent += sum(len(deviation.tried) - 1 for deviation in self.deviations)
             if self.status != "cycle":
-                at_rest = all(d.lasting_gain <= self.study.tolerance for d in self.deviations)
+                at_rest = all(d.possible_gain <= self.study.tolerance for d in self.deviations)
                 self.status = "converged" if at_rest else "budget"
         return self.deviations
 
@@ -125,7 +125,7 @@ class Play:
     def _take_best_deviation(self, deviations: Sequence[Deviation]) -> Plan[None]:
         """One agent moves. The others try what was found for them in their next turn."""
         self._hints = {deviation.agent: [deviation.offer] for deviation in deviations}
-        best = max(deviations, key=lambda deviation: deviation.lasting_gain)
+        best = max(deviations, key=lambda deviation: (deviation.gain, deviation.first_gain))
         gains = {deviation.agent: deviation.gain for deviation in deviations}
         offers = yield from self._move(self.offers, {best.agent: best.offer}, gains)
         yield from self._record(offers, gains, "full")

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from agents.strategies import Game
 from market.outcome import ClearingError
-from market.records import MarketDay
 from sim.stability import journal
 from sim.stability.plans import Answer, Failure, Plan, Request, T
 from sim.workers import Pool
@@ -68,12 +67,5 @@ def _ways_to_solve(game: Game, time_limit: float) -> dict[str, Game]:
     return {
         "usual": game,
         "tight": replace(game, options=tight),
-        "reordered": replace(game, days=tuple(map(_reversed_rows, game.days))),
+        "reversed": replace(game, options=replace(options, reverse=True)),
     }
-
-
-def _reversed_rows(day: MarketDay) -> MarketDay:
-    dsos = tuple(replace(d, units=d.units[::-1], storage=d.storage[::-1]) for d in day.dsos)
-    return replace(
-        day, buses=day.buses[::-1], lines=day.lines[::-1], units=day.units[::-1], dsos=dsos[::-1]
-    )

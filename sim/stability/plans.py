@@ -18,7 +18,7 @@ Offers = Mapping[str, Offer]
 Solve = Literal[
     "usual",  # at the scenario's own solver settings, as `run` would clear it
     "tight",  # at a tighter gap
-    "reordered",  # with the input's rows reversed, which only a time limit can change
+    "reversed",  # with buses, lines, units and stores handed to the solvers in the opposite order
 ]
 
 

@@ -93,7 +93,7 @@ def _deviation(deviation: Deviation) -> Row:
     return {
         "agent": agent,
         "profit": before.profits[agent],
-        "best_profit": deviation.after.usual.profits[agent],
+        "best_profit": before.profits[agent] + deviation.gain,
         "gain": deviation.gain,
         **asdict(deviation.offer),
         "verdict": deviation.verdict,
@@ -106,6 +106,7 @@ def _deviation(deviation: Deviation) -> Row:
         "forces_shortage": deviation.forces_shortage,
         "candidates": len(deviation.tried),
         "failed": len(deviation.failures),
+        "first_gain": deviation.first_gain,
     }
 
 

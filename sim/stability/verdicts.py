@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from agents.search.offer_space import LEVERS, STEPS
 from agents.strategies import Payoff
 from market.offers import Offer
+from sim.money import priced, with_label
 from sim.stability.deviations import Deviation
 from sim.stability.equilibrium import Equilibrium
 from sim.stability.tables import epsilon
@@ -30,17 +31,19 @@ def deviation_headline(deviations: Sequence[Deviation]) -> str:
             f"This outcome is not stable: {len(gainers)} of the {len(deviations)} agents searched "
             f"can gain by deviating alone, {top.agent} most, by {money(top.gain)} a day."
         )
-    if epsilon(deviations) > 0:
+    if deviation_status(deviations) == "inconclusive":
         return (
-            f"Inconclusive: the gains found, up to {money(epsilon(deviations))} a day, are no "
-            "larger than the solver's noise or gap."
+            f"Inconclusive: the gains that last, up to {money(epsilon(deviations))} a day, are not "
+            "shown to be larger than the solver's noise or gap."
         )
     return "No profitable deviation found in these ranges."
 
 
 def deviation_sentences(deviations: Sequence[Deviation]) -> list[str]:
-    sentences = [_finding(deviation) for deviation in _by_gain(deviations) if deviation.gain > 0]
-    content = [deviation.agent for deviation in deviations if deviation.gain <= 0]
+    sentences = [
+        _finding(deviation) for deviation in _by_gain(deviations) if deviation.first_gain > 0
+    ]
+    content = [deviation.agent for deviation in deviations if deviation.first_gain <= 0]
     if sentences and content:
         sentences.append(f"No profitable deviation found in these ranges for {_listed(content)}.")
     return [*sentences, *_caveats(deviations), LOWER_BOUND]
@@ -82,7 +85,7 @@ def equilibrium_sentences(found: Equilibrium, truthful: Payoff) -> list[str]:
 def money(dollars: float) -> str:
     size = abs(dollars)
     digits = f"{size:,.0f}" if size >= 1000 else f"{size:.2f}" if size >= 10 else f"{size:.4g}"
-    return f"{'-' if dollars < 0 else ''}${digits}"
+    return f"{'-' if dollars < 0 else ''}{with_label(digits)}"
 
 
 def _finding(deviation: Deviation) -> str:
@@ -96,7 +99,7 @@ def _finding(deviation: Deviation) -> str:
     else:
         text += (
             f". The mean price goes from {before['mean_price']:.2f} to "
-            f"{after['mean_price']:.2f} $/MWh, and consumers pay "
+            f"{after['mean_price']:.2f} {priced('$/MWh')}, and consumers pay "
             f"{_more_or_less(deviation.change('consumer_cost'))}."
         )
     if deviation.forces_shortage:
@@ -120,10 +123,10 @@ def _caveats(deviations: Sequence[Deviation]) -> Iterator[str]:
                 f"{len(deviation.tried)} offers, so their profit is unknown. "
                 f"The first: {failures[0].cause}"
             )
-    if unchecked := [d.agent for d in deviations if d.gain > 0 and d.tight_gain is None]:
+    if unchecked := [d.agent for d in deviations if d.first_gain > 0 and not d.is_rechecked]:
         yield (
             f"The gain of {_listed(unchecked)} could not be checked at a tighter gap within "
-            "strategy.recheck_time_limit."
+            "strategy.recheck_time_limit, or in another order."
         )
     if any(deviation.open_gap is None for deviation in deviations):
         yield "The solver proved no bound for some of these clearings, so their gap is unknown."
@@ -153,7 +156,7 @@ def _ending(found: Equilibrium) -> Iterator[str]:
             "The figures are those of the last round. Raise strategy.budget or "
             "strategy.max_rounds to play on."
         )
-    elif epsilon(found.deviations) > play.study.tolerance:
+    elif any(d.first_gain > play.study.tolerance for d in found.deviations):
         yield "The gains above the tolerance vanish when the market is solved again."
 
 
@@ -161,7 +164,8 @@ def _cost_of_play(truthful: Payoff, strategic: Payoff, converged: bool) -> str:
     old, new = truthful.metrics, strategic.metrics
     return (
         f"{'At this point' if converged else 'At the last offers'} the mean price is "
-        f"{new['mean_price']:.2f} $/MWh, against {old['mean_price']:.2f} under truthful play. "
+        f"{new['mean_price']:.2f} {priced('$/MWh')}, against {old['mean_price']:.2f} under "
+        f"truthful play. "
         f"Consumers pay {_more_or_less(new['consumer_cost'] - old['consumer_cost'])} a day, and "
         f"production costs {_more_or_less(new['production_cost'] - old['production_cost'])}."
     )

@@ -103,7 +103,7 @@ def test_writing_loses_nothing(tmp_path):
 def test_bundled_networks_are_the_reference_ones(name, shared_cases):
     ours, theirs = load_scenario(name), load_scenario(shared_cases / name)
     assert not ours.warnings + theirs.warnings
-    assert ours.rules == theirs.rules
+    assert ours.rules == theirs.with_overrides({"market.relaxation": "nodal"}).rules
     for table in (name for name, table in TABLES.items() if not table.has_profiles):
         pd.testing.assert_frame_equal(ours.table(table), theirs.table(table))
 

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 from sim import compare_results, load_results
+from sim.results.store import stored_scenario
 from tests.running import gridgame, restore, settings, table
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -75,3 +76,23 @@ def test_a_killed_search_resumes_from_its_checkpoint(tmp_path):
     ]
     assert lines[: len(saved)] == saved
     assert len(set(requests)) == len(requests)  # nothing that it had was cleared again
+
+
+def test_a_bundled_scenario_keeps_the_rule_that_it_was_begun_with(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "results").mkdir()
+    folder = restore("killed-run-1", tmp_path).rename(tmp_path / "results" / "triopoly")
+    command = [
+        "run",
+        "triopoly",
+        "--days",
+        5,
+        "--resume",
+        *settings({"agents.behaviour": "roth_erev", "agents.actions": 4}),
+    ]
+    assert gridgame(*command, "--set", "market.relaxation=nodal") == 2
+    assert "market.relaxation" in capsys.readouterr().err
+    assert gridgame(*command) == 0
+    assert stored_scenario(folder).rules.relaxation == "every_bus"
+    days = table(folder, "days")
+    assert days.total_consumer_cost.tolist() == days.consumer_cost.tolist()

@@ -27,7 +27,9 @@ def units(
                 "has no mpc.gencost, and a market needs the generators' costs",
                 "Add mpc.gencost, or pass --cost PRICE and edit each cost in the imported table",
             )
-        draft.note("Assumed", f"the file has no costs, so every unit offers {flat_cost:g} $/MWh")
+        draft.note(
+            "Assumed", f"the file has no costs, so every unit offers {flat_cost:g} for a MWh"
+        )
     ramps = gen[["RAMP_AGC", "RAMP_10", "RAMP_30"]]
     ramped = (np.isfinite(ramps) & (ramps != 0)).any(axis=1)
     draft.note("Dropped", "ramp rates", prefix + gen.label[ramped].astype(str))
@@ -82,7 +84,7 @@ def _piecewise(name: str, mw: Array, cost: Array, draft: Draft) -> Row:
         draft.note(
             "Approximated",
             "cost curves whose price falls somewhere, by the highest convex curve below them",
-            [f"{name} (by up to {error:.3g} $/h)"],
+            [f"{name} (by up to {error:.3g} an hour)"],
         )
     prices = [(cost[j] - cost[i]) / (mw[j] - mw[i]) for i, j in pairwise(corners)]
     for corner, price in zip(corners[1:-1], prices[1:], strict=True):

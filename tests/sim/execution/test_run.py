@@ -1,7 +1,9 @@
 """`run` and `check`: the tables, and the figures in them."""
 
 import json
+import re
 import sqlite3
+from base64 import b64decode
 from contextlib import closing
 from dataclasses import replace
 
@@ -206,3 +208,24 @@ def test_idle_islands_do_not_spoil_the_price_figures(tmp_path, rule):
     search = ["--agent", "C", *SHORT_SEARCH, "--out", tmp_path / "deviate"]
     assert gridgame("deviate", case, *search) == 0
     assert "32.5" in (tmp_path / "deviate" / "deviate.json").read_text()
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["run"],
+        ["deviate", *SHORT_SEARCH],
+        ["sweep", "--vary", "market.pricing=lmp,hybrid", "--workers", "1"],
+    ],
+)
+def test_money_is_shown_in_the_scenario_s_currency(tmp_path, capsys, command):
+    units = "name,owner,bus,cost_b (Rp/MWh),max_mw\nA,A$,1,Rp 320000,100\nB,B,1,1120000 Rp,100\n"
+    toml = '[market]\ncurrency = "Rp"\nprice_cap = 48e6\n[strategy]\nmarkup = [0, 160000]\n'
+    case = one_bus(tmp_path / "case", [50, 150], toml=toml, generators=units)
+    assert main([command[0], str(case), *command[1:], "--out", str(tmp_path / "out")]) == 0
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    charts = [b64decode(image).decode() for image in re.findall(r"base64,([^\"]+)", page)]
+    for text in (capsys.readouterr().out, page + "".join(charts)):
+        assert "Rp" in text
+        assert "$" not in text.replace("A$", "")
+        assert "A$" in text

@@ -160,7 +160,7 @@ def deviate_with_a_faulty_solver(monkeypatch, fault):
     return find_deviations(scenario, agents=["A"])
 
 
-def test_a_gain_that_a_tighter_gap_takes_away_is_inconclusive(monkeypatch):
+def test_a_gain_that_a_tighter_gap_takes_away_gives_way_to_one_that_lasts(monkeypatch):
     def overpay(clearing, day, rules, options):
         if options.gap < 1e-3 or max(unit.cost_a for unit in day.units) < 0.5:
             return clearing
@@ -171,9 +171,29 @@ def test_a_gain_that_a_tighter_gap_takes_away_is_inconclusive(monkeypatch):
 
     analysis = deviate_with_a_faulty_solver(monkeypatch, overpay)
     row = by_agent(analysis).loc["A"]
-    assert row.slope == 10
-    assert row.tight_gain < 0 < row.gain < row.noise
-    assert row.verdict == analysis.summary["status"] == "inconclusive"
+    assert row.slope < 5  # the offers that seemed best were passed over
+    assert row.gain == pytest.approx(row.tight_gain) == pytest.approx(row.best_profit - row.profit)
+    assert 0 < row.gain <= 5.625 < analysis.tables["candidates"].profit.max() - row.profit
+
+
+@pytest.mark.parametrize("recheck", [lambda o: o.gap < 1e-3, lambda o: o.reverse])
+def test_the_gain_shown_is_the_one_that_survives_each_recheck(monkeypatch, recheck):
+    def overpay(clearing, day, rules, options):
+        if recheck(options) or max(unit.cost_a for unit in day.units) == 0.05:
+            return clearing
+        outcome = clearing.outcome
+        return replace(
+            clearing, outcome=replace(outcome, price=outcome.price + 9, mcp=outcome.mcp + 9)
+        )
+
+    row = by_agent(deviate_with_a_faulty_solver(monkeypatch, overpay)).loc["A"]
+    assert row.gain <= 5.625 < 100 < row.first_gain
+    assert row.verdict == "inconclusive"
+
+
+def test_a_gain_without_a_proven_gap_is_inconclusive(monkeypatch):
+    analysis = deviate_with_a_faulty_solver(monkeypatch, lambda c, *_: replace(c, lower_bound=None))
+    assert analysis.summary["status"] == "inconclusive"
 
 
 def test_a_gain_below_the_open_gap_is_inconclusive(monkeypatch):
@@ -194,3 +214,4 @@ def test_a_failed_recheck_is_said(monkeypatch):
     analysis = deviate_with_a_faulty_solver(monkeypatch, time_out)
     assert np.isnan(by_agent(analysis).tight_gain["A"])
     assert "could not be checked at a tighter gap" in words(analysis)
+    assert analysis.summary["status"] == "inconclusive"

@@ -84,7 +84,7 @@ def test_a_dc_line_is_a_fixed_transfer_between_islands(new_case, imported):
 def test_a_curve_whose_price_falls_is_made_convex_and_listed(triangle, imported):
     case = imported(triangle.gen(3, 30, points=[(0, 0), (10, 300), (20, 400), (30, 900)]).write())
     assert case.day.units[3].hourly_cost(np.array([0, 10, 20, 30])).tolist() == [0, 200, 400, 900]
-    assert "G4 (by up to 100 $/h)" in case.notes
+    assert "G4 (by up to 100 an hour)" in case.notes
 
 
 def test_stand_ins_for_no_limit_and_for_a_switch(triangle, imported):
