@@ -3,14 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from math import isfinite
 from typing import ClassVar
 
 import mesa
 
 from agents.market_operator import Bid, Session
 from agents.strategies import Situation, Strategy
-from market.offers import Offer
+from market.offers import AnyOffer, Offer, can_be_offered, daily_part, single_levers
 from market.outcome import VerificationError
 from market.records import Dso, MarketDay, Unit
 from market.settlement.accounts import dso_cost, running_cost
@@ -46,7 +45,7 @@ class Participant(mesa.Agent, ABC):
         self.name = name
         self.behaviour = behaviour
         self.strategy = strategy
-        self.offer = Offer()
+        self.offer: AnyOffer = Offer()
         self.ledger = Ledger()
         self.regret = 0.0
 
@@ -63,17 +62,16 @@ class Participant(mesa.Agent, ABC):
 
     def choose_offer(self, situation: Situation) -> None:
         offer = self.strategy.offer(situation)
-        if not (
-            isinstance(offer, Offer)
-            and all(map(isfinite, astuple(offer)))
-            and offer.slope >= 0
-            and 0 <= offer.withhold <= 1
-        ):
+        if not can_be_offered(offer):
             raise OfferError(
                 f"the strategy of {self.name} returned {offer!r}: expected an Offer of finite "
                 "numbers, with slope at least 0 and withhold from 0 to 1"
             )
-        self.offer = Offer(*map(float, astuple(offer)))
+        self.offer = Offer(*map(float, astuple(offer))) if isinstance(offer, Offer) else offer
+
+    @property
+    def levers(self) -> Offer:
+        return Offer(**single_levers(self.offer))
 
     def check_regret(self, sessions: Sequence[Session]) -> None:
         """Refuse a schedule that is not this agent's best answer to the posted prices."""
@@ -96,7 +94,7 @@ class Participant(mesa.Agent, ABC):
         )
 
     def learn(self) -> None:
-        self.strategy.learn(self.offer, self.ledger.profit)
+        self.strategy.learn(daily_part(self.offer), self.ledger.profit)
 
 
 class GencoAgent(Participant):

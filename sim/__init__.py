@@ -7,7 +7,7 @@ from sim.libraries import safe_import_path
 
 if TYPE_CHECKING:
     from agents.strategies import Situation, Strategy
-    from market.offers import Offer
+    from market.offers import HourlyOffer, Offer
     from market.outcome import ClearingError
     from scenarios import InputError, Scenario, load_scenario
     from sim.api import Results, compare_results, load_results, simulate, sweep
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ClearingError",
+    "HourlyOffer",
     "InputError",
     "Offer",
     "Results",
@@ -33,7 +34,7 @@ __all__ = [
 # Imported on first use, so that the command line and its workers start quickly.
 _HOMES = {
     "agents.strategies": ("Situation", "Strategy"),
-    "market.offers": ("Offer",),
+    "market.offers": ("HourlyOffer", "Offer"),
     "market.outcome": ("ClearingError",),
     "scenarios": ("InputError", "Scenario", "load_scenario"),
     "sim.api": ("Results", "compare_results", "load_results", "simulate", "sweep"),

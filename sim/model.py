@@ -14,7 +14,7 @@ import pandas as pd
 from agents.market_operator import Grid, OperatorAgent, Session
 from agents.participants import DsoAgent, GencoAgent, Participant
 from agents.strategies import Game, Situation, Strategy, make_strategy, ranges_of
-from market.offers import Offer
+from market.offers import Offer, daily_part
 from market.outcome import ClearingError
 from scenarios import InputError, Scenario
 from sim.recording.columns import Row, row_of
@@ -28,7 +28,7 @@ _REPORTED = {
     "role": "role",
     "behaviour": "behaviour",
     "regret": "regret",
-    **{lever: f"offer.{lever}" for lever in ("slope", "markup", "withhold")},
+    **{lever: f"levers.{lever}" for lever in ("slope", "markup", "withhold")},
     **{figure: f"ledger.{figure}" for figure in ("revenue", "cost", "profit")},
 }
 
@@ -74,7 +74,7 @@ class MarketModel(mesa.Model):
         self.participants.do("check_regret", sessions)
         self.participants.do("keep_books", sessions)
         self.participants.do("learn")
-        self.yesterday = {agent.name: agent.offer for agent in self.participants}
+        self.yesterday = {agent.name: daily_part(agent.offer) for agent in self.participants}
         self.days_played += 1
         self.running = self.days_played < len(self.case.dates)
         tables = day_tables(today.isoformat(), game.days, sessions, self._collect())
@@ -111,7 +111,8 @@ class MarketModel(mesa.Model):
         every = self.case.settings.strategy.check_every
         if not every or (self.days_played % every and self.running):
             return []
-        analysis = find_deviations(self.case, day=today, offers=self.yesterday, pool=self.pool)
+        offers = {agent.name: agent.offer for agent in self.participants}
+        analysis = find_deviations(self.case, day=today, offers=offers, pool=self.pool)
         return [
             row_of("deviation_checks", {"date": today.isoformat()} | row)
             for row in analysis.tables["deviations"].to_dict("records")
@@ -126,7 +127,7 @@ class MarketModel(mesa.Model):
                 raise InputError(
                     f"the state of {agent.name}'s strategy cannot be saved as JSON: {error}"
                 ) from None
-            state[agent.name] = {"offer": asdict(agent.offer), "strategy": memory}
+            state[agent.name] = {"offer": asdict(daily_part(agent.offer)), "strategy": memory}
         return state
 
     def _restore(self, state: Mapping[str, Any]) -> None:

@@ -23,6 +23,7 @@ Asking = Generator[list[Offer], list[float], T]
 FAILED = -inf  # the profit to send for an offer that does not clear
 ROUNDING = 1e-8  # of the money at stake: a smaller gain is floating-point error
 SCAN_SHARE = 0.45
+GUIDED_BUDGET = 24  # offers that a search with a rough model can use well
 PEAKS = 3  # how many of the scan's local maxima are refined
 
 
@@ -31,16 +32,22 @@ class Effort:
     budget: int  # offers to try, at most, besides the current one
     finest: int = 1  # refinement stops at this many lattice steps
     stride: int = 1  # only multiples of this many lattice steps are tried
+    thorough: bool = True
 
     @classmethod
     def full(cls, small_game: bool, budget: int | None = None) -> "Effort":
         return cls(budget or 120) if small_game else cls(budget or 52, finest=STEPS // 512)
 
     @classmethod
+    def guided(cls, budget: int | None = None, thorough: bool = True) -> "Effort":
+        budget = budget or GUIDED_BUDGET
+        return cls(budget if thorough else max(budget // 4, 4), STEPS // 512, thorough=thorough)
+
+    @classmethod
     def quick(cls, small_game: bool, full_budget: int | None = None) -> "Effort":
         """For one of many successive responses, each of which builds on the last."""
         budget = max(cls.full(small_game, full_budget).budget // 3, 4)
-        return cls(budget, finest=1 if small_game else STEPS // 128)
+        return cls(budget, finest=1 if small_game else STEPS // 128, thorough=False)
 
 
 @dataclass(frozen=True)
@@ -66,10 +73,10 @@ def best_offer(
     hints: Sequence[Offer] = (),
 ) -> Asking[Response]:
     """Gains of up to `rounding` $ count as none. `hints` are offers worth trying first."""
-    return _Search(space, current, effort, rounding).run(rng, hints)
+    return Search(space, current, effort, rounding).run(rng, hints)
 
 
-class _Search:
+class Search:
     def __init__(self, space: OfferSpace, current: Offer, effort: Effort, rounding: float) -> None:
         self.space, self.current, self.effort, self.rounding = space, current, effort, rounding
         self.start = self.snap(space.point(current))
@@ -78,11 +85,17 @@ class _Search:
 
     def run(self, rng: np.random.Generator, hints: Sequence[Offer]) -> Asking[Response]:
         (self.tried[self.current],) = yield [self.current]
+        yield from self.explore(rng, hints)
+        return (yield from self.response())
+
+    def explore(self, rng: np.random.Generator, hints: Sequence[Offer]) -> Asking[None]:
         scan, spacing = self.scan(rng)
         hinted = [self.snap(self.space.point(offer)) for offer in hints]
         yield from self.probe([self.start, *hinted, *scan], spare=self.spare)
         for peak in self.peaks(spacing):
             yield from self.climb(peak, spacing // (4 if peak == self.start else 2))
+
+    def response(self) -> Asking[Response]:
         best = yield from self.simplify(self.best_of(self.profits))
         offer, staying = self.space.offer(best), self.tried[self.current]
         if self.tried[offer] <= staying + self.rounding:

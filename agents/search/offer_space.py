@@ -1,14 +1,15 @@
 """The offers open to one agent, as points of an integer lattice."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
-from market.offers import Offer
-from market.records import MarketDay
+import numpy as np
+
+from market.offers import DECIMALS, AnyOffer, HourlyOffer, Offer, daily_part
+from market.records import Array, MarketDay
 
 LEVERS = ("slope", "markup", "withhold")
 STEPS = 14400  # across each range; it divides well, so round offers are on the lattice
-DECIMALS = 6  # so that an offer read from a table is exactly the offer that was cleared
 
 Point = tuple[int, ...]
 
@@ -27,6 +28,11 @@ class Ranges:
             return float(min(max(getattr(offer, lever), low), high))
 
         return Offer(*map(inside, LEVERS))
+
+    def holds(self, offer: AnyOffer) -> bool:
+        hourly = offer.units if isinstance(offer, HourlyOffer) else ()
+        offers = [Offer(*row) for _, rows in hourly for row in rows] or [daily_part(offer)]
+        return all(self.clip(one) == one for one in offers)
 
 
 @dataclass(frozen=True)
@@ -49,18 +55,37 @@ class OfferSpace:
             values[lever] = round(low + (high - low) * step / STEPS, DECIMALS)
         return replace(self.ranges.clip(Offer()), **values)
 
+    def values(self, points: Array) -> Array:
+        """By point: slope, markup and withhold."""
+        values = np.tile(astuple(self.ranges.clip(Offer())), (len(points), 1))
+        for lever, steps in zip(self.levers, points.T, strict=True):
+            low, high = getattr(self.ranges, lever)
+            values[:, LEVERS.index(lever)] = low + (high - low) * steps / STEPS
+        return values
+
     def point(self, offer: Offer) -> Point:
         """The point nearest to the offer."""
         inside = self.ranges.clip(offer)
         bounds = ((getattr(inside, lever), *getattr(self.ranges, lever)) for lever in self.levers)
         return tuple(round((value - low) / (high - low) * STEPS) for value, low, high in bounds)
 
-    def edges(self, offer: Offer, unchanged: Offer) -> tuple[str, ...]:
+    def beside(self, offer: Offer, steps: int) -> list[Offer]:
+        """Each lever in turn, a little lower and a little higher."""
+        point, along = np.array(self.point(offer)), np.eye(len(self.levers), dtype=int) * steps
+        near = np.clip([*(point - along), *(point + along)], 0, STEPS)
+        return [self.offer(tuple(row)) for row in near.tolist()]
+
+    def edges(self, offer: AnyOffer, unchanged: AnyOffer) -> tuple[str, ...]:
         """The levers that a wider range might have let go further."""
+        before = daily_part(unchanged)
+        if isinstance(offer, HourlyOffer):
+            rows = {row for _, levers in offer.units for row in levers}
+            held = {lever for row in rows for lever in self.edges(Offer(*row), before)}
+            return tuple(lever for lever in LEVERS if lever in held)
 
         def is_held(lever: str, step: int) -> bool:
             value = getattr(offer, lever)
-            untouched = value == getattr(Offer(), lever) == getattr(unchanged, lever)
+            untouched = value == getattr(Offer(), lever) == getattr(before, lever)
             natural_limit = value in {"slope": (0,), "withhold": (0, 1)}.get(lever, ())
             return step in (0, STEPS) and not untouched and not natural_limit
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.search.game import Game
 from agents.search.offer_space import Ranges
-from market.offers import Offer
+from market.offers import AnyOffer, Offer
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Strategy(Protocol):
 
     state: dict[str, Any]
 
-    def offer(self, situation: Situation) -> Offer: ...
+    def offer(self, situation: Situation) -> AnyOffer: ...
 
     def learn(self, offer: Offer, profit: float) -> None:
         """Called after settlement, with the day's expected profit at true cost."""
@@ -45,10 +45,10 @@ class Strategy(Protocol):
 class Fixed:
     """The same offer every day. The default is truthful."""
 
-    always: Offer = field(default_factory=Offer)
+    always: AnyOffer = field(default_factory=Offer)
     state: dict[str, Any] = field(default_factory=dict)
 
-    def offer(self, situation: Situation) -> Offer:
+    def offer(self, situation: Situation) -> AnyOffer:
         return self.always
 
     def learn(self, offer: Offer, profit: float) -> None:

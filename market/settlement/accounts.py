@@ -77,3 +77,18 @@ def settle(
     bill = float((outcome.price * served)[served != 0].sum()) * hours
     rent = Account(CONGESTION_RENT, "rent", bill - payment, 0.0)
     return (*accounts, Account(LOADS, "loads", -bill, 0.0), rent)
+
+
+def period_profits(
+    true_day: MarketDay, offered_day: MarketDay, rules: Rules, outcome: Outcome
+) -> dict[str, Array]:
+    """Each GENCO's and DSO's profit, by period."""
+    hours, paid = true_day.hours, unit_revenue(offered_day, rules, outcome)
+    profits = {genco: np.zeros(len(paid)) for genco in true_day.gencos}
+    for g, unit in enumerate(true_day.units):
+        profits[unit.owner] += paid[:, g] - unit.hourly_cost(outcome.dispatch[:, g]) * hours
+    sales = dso_revenue(offered_day, rules, outcome).T
+    for dso, feeder, revenue in zip(true_day.dsos, outcome.feeders, sales, strict=True):
+        running = sum(unit.hourly_cost(feeder.dispatch[:, g]) for g, unit in enumerate(dso.units))
+        profits[dso.name] = revenue - (running + rules.price_cap * feeder.shed.sum(axis=1)) * hours
+    return profits

@@ -86,6 +86,9 @@ def _piqp(program: Program, rough: bool) -> tuple[Solution | None, bool]:
     near |= rough and info.primal_res < 1e-3 and info.duality_gap_rel < 1e-6
     if status != piqp.PIQP_SOLVED and not near:
         return None, status == piqp.PIQP_PRIMAL_INFEASIBLE
+    # After a numerical failure, its residuals can be those of another point than it returns.
+    if not program.violation(np.array(result.x)) < (1.0 if rough else 1e-3):
+        return None, False
     duals = np.empty(len(equal))
     duals[equal] = -result.y
     duals[~equal] = result.z_l - result.z_u

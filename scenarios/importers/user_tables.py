@@ -4,7 +4,7 @@ from pathlib import Path
 
 from scenarios.faults import Fault, Findings, InputError, listed, shown, suggest
 from scenarios.importers.draft import Draft
-from scenarios.reading.text_rows import Sheet, read_csv, read_one_sheet
+from scenarios.reading.text_rows import read_file
 from scenarios.reading.time_series import read_series
 from scenarios.reading.typed_rows import read_rows
 from scenarios.schema.settings import Files
@@ -24,7 +24,9 @@ def read_owners(path: Path, files: Files, draft: Draft) -> dict[str, str]:
     dropped = {name for note in draft.notes if "generators" in note.text for name in note.elements}
     owners: dict[str, str] = {}
     try:
-        for row in read_rows(_sheet(path, "owners", files, findings), _OWNERS, files, findings):
+        for row in read_rows(
+            read_file(path, "owners", files.encoding, findings), _OWNERS, files, findings
+        ):
             name = row["name"]
             if name and name not in known and name not in dropped:
                 cause = f"unknown generator {shown(name)}"
@@ -43,7 +45,7 @@ def add_profiles(path: Path, load_profile: str, files: Files, draft: Draft) -> N
         raise InputError(Fault("has snapshots of its own", draft.file, hint=hint))
     findings = Findings()
     try:
-        sheet = _sheet(path, "profiles", files, findings)
+        sheet = read_file(path, "profiles", files.encoding, findings)
         series = read_series(sheet, TABLES["profiles"], files, findings)
     except InputError as error:
         findings.add(*error.faults)
@@ -61,12 +63,6 @@ def add_profiles(path: Path, load_profile: str, files: Files, draft: Draft) -> N
     draft.note("Assumed", f"{column!r} multiplies every load, by {low:g} to {high:g}")
     text = "profiles that nothing follows until a `profile` cell names them"
     draft.note("Assumed", text, [name for name in columns if name != column])
-
-
-def _sheet(path: Path, table: str, files: Files, findings: Findings) -> Sheet:
-    if path.suffix.lower() == ".xlsx":
-        return read_one_sheet(path, path.name, table)
-    return read_csv(path, path.name, files.encoding, findings)
 
 
 def _conclude(findings: Findings, path: Path, draft: Draft) -> None:

@@ -212,3 +212,10 @@ def _cell_text(cell: Any) -> str | None:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return TypedNumber(repr(value).removesuffix(".0"))
     return str(value)
+
+
+def read_file(path: Path, table: str, encoding: str | None, findings: Findings) -> Sheet:
+    """One table that stands outside any scenario, as CSV or a workbook."""
+    if path.suffix.lower() == ".xlsx":
+        return read_one_sheet(path, path.name, table)
+    return read_csv(path, path.name, encoding, findings)

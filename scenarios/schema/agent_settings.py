@@ -57,13 +57,16 @@ class Strategy(Section):
     withhold: Annotated[tuple[Share, Share], IsPair, IsOrdered] = key(
         (0.0, 0.3), "Withholding open to a strategic agent", "share"
     )
+    offers: Annotated[Literal["daily", "hourly"], AnySpelling] = key(
+        "daily", "A search tries one offer for an agent's day, or one for each unit and period"
+    )
     check_every: Count = key(0, "`run` searches for deviations this often; 0: never", "days", ge=0)
     search_budget: Annotated[Annotated[Count, Field(ge=4, le=10**6)] | None, MayBeUnset] = key(
-        None, "Offers tried for each agent in a search; by default 120 in a small market, else 52"
+        None, "Offers tried for each agent in a search; by default 120 in a small market, else 24"
     )
     budget: Annotated[Annotated[Count, Field(ge=1)] | None, MayBeUnset] = key(
         None,
-        "Offers tried in a whole equilibrium search; by default 2000 for each agent in a small "
+        "Offers tried in iterated best response; by default 2000 for each agent in a small "
         "market, else 300",
     )
     play: Annotated[Literal["sequential", "simultaneous"], AnySpelling] = key(
@@ -77,6 +80,14 @@ class Strategy(Section):
         "A gain that counts as none; by default 1e-8 of the day's payment in a small market, "
         "else 1e-4",
         "$/day",
+    )
+    relative_epsilon: Number = key(
+        0.002, "The search for mixtures ends at this gain, over profit", "share", gt=0, le=1
+    )
+    mixing_budget: Annotated[Annotated[Count, Field(ge=0)] | None, MayBeUnset] = key(
+        None,
+        "Clearings in the search for mixtures; 0: none. By default 20,000 in a small market, "
+        "else 6,000",
     )
     perturbation: Number = key(
         0.1, "The push given to an equilibrium, of each range; 0: none", "share", ge=0, le=0.5

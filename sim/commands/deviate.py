@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from sim.commands import stability
-from sim.console import print_table
+from sim.commands import options, stability
+from sim.console import number, print_table
 from sim.money import priced
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ def register(subparsers: Any) -> None:
     about = "search each agent's offers for a profitable lone deviation on one day"
     parser = subparsers.add_parser("deviate", help=about, description=about)
     stability.add_flags(parser)
+    options.add_offers(parser, "the offers or mixtures to check")
     parser.set_defaults(func=deviate)
 
 
@@ -28,13 +29,16 @@ def deviate(args: argparse.Namespace) -> None:
 
 def _print_deviations(analysis: Analysis) -> None:
     dollars = ["profit", "gain", "noise", "regret"]
-    levers = ["slope", "markup", "withhold"]
+    table = analysis.tables["deviations"]
+    if table["gain_bound"].notna().any():
+        dollars.insert(2, "gain_bound")
     rows = [
         [row["agent"]]
-        + [f"{row[column]:z,.3f}" for column in dollars]
-        + [f"{row[lever]:.5g}" for lever in levers]
+        + [number(row[column], 3) for column in dollars]
+        + stability.lever_cells(row)
         + [row["verdict"].replace("_", " ")]
-        for row in analysis.tables["deviations"].to_dict("records")
+        for row in table.to_dict("records")
     ]
     title = f"Best deviations on {analysis.summary['date']} ({priced('$')} a day)"
-    print_table(title, ["agent", *dollars, *levers, "verdict"], rows)
+    print_table(title, ["agent", *dollars, *stability.LEVERS, "verdict"], rows)
+    stability.print_sentences(analysis.summary["verdict"])

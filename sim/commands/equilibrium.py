@@ -1,4 +1,4 @@
-"""`gridgame equilibrium`: where do best responses lead?"""
+"""`gridgame equilibrium`: which offers does nobody want to leave?"""
 
 from __future__ import annotations
 
@@ -6,17 +6,17 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from sim.commands import stability
-from sim.console import print_table
+from sim.console import console, number, print_table
 from sim.money import priced
 
 if TYPE_CHECKING:
     from sim.stability import Analysis
 
-LEVERS = ["slope", "markup", "withhold"]
+_OFFERS_SHOWN = 5
 
 
 def register(subparsers: Any) -> None:
-    about = "iterate best responses on one day, to an equilibrium or a cycle"
+    about = "find an equilibrium of one day's offers, pure or mixed"
     parser = subparsers.add_parser("equilibrium", help=about, description=about)
     stability.add_flags(parser)
     parser.set_defaults(func=equilibrium)
@@ -29,21 +29,19 @@ def equilibrium(args: argparse.Namespace) -> None:
 
 
 def _print_offers(analysis: Analysis) -> None:
-    summary = analysis.summary
-    rows = [
-        [agent, *_levers(figures), f"{figures['profit']:z,.3f}", f"{figures['gain']:z,.3f}"]
-        for agent, figures in summary["agents"].items()
-    ]
-    title = f"Offers after round {summary['rounds']}, on {summary['date']} ({priced('$')} a day)"
-    print_table(title, ["agent", *LEVERS, "profit", "gain"], rows)
-    if cycle := summary["cycle"]:
-        lap = [
-            [number, agent, *_levers(offers[agent])]
-            for number, offers in enumerate(cycle["offers"], start=cycle["first_round"])
-            for agent in summary["agents"]
-        ]
-        print_table("The cycle", ["round", "agent", *LEVERS], lap)
-
-
-def _levers(offer: dict[str, float]) -> list[str]:
-    return [f"{offer[lever]:.5g}" for lever in LEVERS]
+    summary, solution = analysis.summary, analysis.summary["solution"]
+    for sentence in summary["verdict"]:
+        console.print(sentence)
+    rows = []
+    for agent, gain in solution["gains"].items():
+        offers = sorted(solution["strategies"][agent], key=lambda offer: -offer["probability"])
+        lines = [[*stability.lever_cells(o), f"{o['probability']:.3f}"] for o in offers]
+        if len(lines) > _OFFERS_SHOWN + 1:
+            rest = sum(offer["probability"] for offer in offers[_OFFERS_SHOWN:])
+            lines[_OFFERS_SHOWN:] = [[f"{len(lines) - _OFFERS_SHOWN} more", "", "", f"{rest:.3f}"]]
+        rows.append([agent, *lines[0], number(solution["profits"][agent], 3), number(gain, 3)])
+        rows += [["", *line, "", ""] for line in lines[1:]]
+    title = "The closest offers, no equilibrium," if solution["kind"] == "none" else "Offers"
+    header = ["agent", *stability.LEVERS, "probability", "profit", "gain"]
+    print_table(f"{title} on {summary['date']} ({priced('$')} a day)", header, rows)
+    stability.print_sentences(summary["details"])

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
+from datetime import date
+from hashlib import sha256
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +14,7 @@ from sim.console import console, warn
 from sim.workers import Pool, open_pool
 
 if TYPE_CHECKING:
+    from agents.search.mixtures import Mixtures
     from scenarios import Scenario
     from sim.results.folder import ResultFolder
 
@@ -78,6 +81,34 @@ def add_workers(parser: argparse.ArgumentParser, default: int | None = 1) -> Non
         help=f"local worker processes (default: {default or 'one for each core'})",
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler's workers")
+
+
+def add_offers(parser: argparse.ArgumentParser, purpose: str) -> None:
+    about = f"{purpose}: a table of offers, or the results of a search"
+    parser.add_argument("--offers", metavar="FILE", type=Path, help=about)
+
+
+def offers_from(
+    args: argparse.Namespace, scenario: Scenario, days: Iterable[date], agents: Iterable[str] = ()
+) -> Mixtures:
+    """The offers of `agents`, or of all in the file. They are checked before any work is done."""
+    from scenarios import InputError
+    from sim.stability.offer_files import checked, read_offers
+    from sim.stability.study import known_agents
+
+    given = read_offers(args.offers, scenario)
+    names = known_agents(scenario, agents or given)
+    if missing := [name for name in names if name not in given]:
+        raise InputError(f"{args.offers} has no offer of {', '.join(missing)}")
+    for day in days:
+        market = scenario.forecast(day)[0].day
+        given = {name: checked(name, given[name], market) for name in names}
+    return given
+
+
+def digest(mixtures: Mixtures) -> str:
+    """Tells one job's offers from another's."""
+    return sha256(repr(mixtures).encode()).hexdigest()[:16]
 
 
 def overrides_from(args: argparse.Namespace) -> dict[str, object]:

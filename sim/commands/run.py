@@ -2,11 +2,15 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sim.commands import options
 from sim.console import console, number, print_table, warn
 from sim.money import in_currency, priced
+
+if TYPE_CHECKING:
+    from agents.strategies import Strategy
+    from scenarios import Scenario
 
 _DEFAULT_SCENARIO = "ieee14-34"
 _DAYS_SHOWN = 14
@@ -17,6 +21,13 @@ def register(subparsers: Any) -> None:
     about = "clear a scenario's days, and write tables and a report"
     parser = subparsers.add_parser("run", help=about, description=about)
     options.add_scenario(parser, default=_DEFAULT_SCENARIO)
+    options.add_offers(parser, "offers to make every day")
+    parser.add_argument(
+        "--agent",
+        metavar="NAME",
+        action="append",
+        help="take only this agent's offer from --offers; can be repeated",
+    )
     options.add_output(parser)
     options.add_workers(parser)
     parser.set_defaults(func=run)
@@ -27,18 +38,40 @@ def run(args: argparse.Namespace) -> None:
     from sim.execution.schedule import days_are_independent
 
     scenario = options.scenario_from(args)
+    strategies, task = _replayed(args, scenario)
     with (
         options.pool_from(args) as pool,
-        options.results_from(args, "run", scenario, pool=pool) as folder,
+        options.results_from(args, "run", scenario, task, pool) as folder,
     ):
         if not pool.is_serial and not days_are_independent(scenario):
             console.print("Agents learn, so days run in turn. Workers serve only deviation checks.")
-        run_into(folder, pool)
+        run_into(folder, pool, strategies)
     with in_currency(scenario.rules.currency):
         _print_days(folder.path, f"{scenario.name}, {scenario.rules.pricing} pricing")
         _print_agents(folder.path)
     _print_warnings(folder.path)
     options.finish(args, folder.path)
+
+
+def _replayed(
+    args: argparse.Namespace, scenario: "Scenario"
+) -> tuple[dict[str, "Strategy"], dict[str, str]]:
+    """The strategies that --offers asks for, and what tells this job from others."""
+    from agents.search.mixtures import likeliest
+    from agents.strategies import Fixed
+    from scenarios import InputError
+
+    if not args.offers:
+        if args.agent:
+            raise InputError("--agent chooses from the offers of --offers, which is missing")
+        return {}, {}
+    given = options.offers_from(args, scenario, scenario.dates, args.agent or ())
+    if mixing := [agent for agent, mixture in given.items() if len(mixture) > 1]:
+        raise InputError(f"run needs one offer from each agent, and {mixing[0]} has a mixture")
+    strategies: dict[str, Strategy] = {
+        agent: Fixed(likeliest(mixture)) for agent, mixture in given.items()
+    }
+    return strategies, {"offers": options.digest(given)}
 
 
 def _print_days(folder: Path, title: str) -> None:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from math import isnan
+from typing import TYPE_CHECKING, Any
 
 from sim.commands import options
 from sim.console import console, progress_bar
@@ -13,6 +14,8 @@ from sim.workers import WorkerError, open_pool
 
 if TYPE_CHECKING:
     from sim.stability import Analysis
+
+LEVERS = ["slope", "markup", "withhold"]
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +26,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="let only this agent change its offer; can be repeated (default: all)",
     )
+    parser.add_argument(
+        "--prove", action="store_true", help="also bound each GENCO's gain from above"
+    )
     options.add_output(parser)
     options.add_workers(parser, default=None)
 
@@ -31,7 +37,7 @@ def analyse(
     args: argparse.Namespace,
     kind: str,
     find: Callable[..., Analysis],
-    print_figures: Callable[[Analysis], None],
+    print_findings: Callable[[Analysis], None],
 ) -> None:
     from sim.results.ownership import CHECKPOINT
     from sim.stability.study import game_of, known_agents
@@ -41,16 +47,27 @@ def analyse(
     day = scenario.dates[0]
     # Starting workers takes longer than a small game does.
     workers = args.workers or (1 if game_of(scenario, day).is_small else None)
+    task: dict[str, Any] = {"agents": ", ".join(agents)} | ({"prove": True} if args.prove else {})
+    given = {}
+    if getattr(args, "offers", None):
+        given["offers"] = options.offers_from(args, scenario, [day])
+        task["offers"] = options.digest(given["offers"])
     with (
         open_pool(workers, args.scheduler) as pool,
-        options.results_from(args, kind, scenario, {"agents": ", ".join(agents)}, pool) as folder,
+        options.results_from(args, kind, scenario, task, pool) as folder,
         progress_bar(f"Clearing offers for {day}", total=None) as advance,
     ):
         folder.update(dates=[day.isoformat()])
         checkpoint = folder.claim(CHECKPOINT)
         try:
             analysis = find(
-                folder.scenario, agents=agents, pool=pool, checkpoint=checkpoint, progress=advance
+                folder.scenario,
+                agents=agents,
+                pool=pool,
+                checkpoint=checkpoint,
+                progress=advance,
+                prove=args.prove,
+                **given,
             )
         except (KeyboardInterrupt, WorkerError) as interruption:
             interruption.add_note("The clearings so far are saved: add --resume to go on.")
@@ -61,8 +78,16 @@ def analyse(
 
     console.print(analysis.summary["headline"], style="bold")
     with in_currency(scenario.rules.currency):
-        print_figures(analysis)
-    console.print()
-    for sentence in analysis.summary["verdict"]:
-        console.print(f"- {sentence}")
+        print_findings(analysis)
     options.finish(args, folder.path)
+
+
+def lever_cells(offer: Mapping[str, Any]) -> list[str]:
+    levers = [offer[lever] for lever in LEVERS]
+    return ["hourly" if isnan(value) or "hourly" in offer else f"{value:.5g}" for value in levers]
+
+
+def print_sentences(sentences: list[str]) -> None:
+    console.print()
+    for sentence in sentences:
+        console.print(f"- {sentence}")

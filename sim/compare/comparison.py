@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from scenarios import InputError
 from scenarios.schema.settings import Settings
 from sim.compare.measures import MEASURES, POLICY_FLAGS, display_order, measure_of
-from sim.compare.policies import Policy, read_policies
+from sim.compare.policies import Policy, Replication, read_policies
 from sim.results.stored import StoredResults
 
 CONFIDENCE = 0.95
@@ -70,6 +70,7 @@ def compare(folders: Sequence[str | Path], baseline: int | str = 0) -> Compariso
     if not policies:
         raise NothingToCompareError("there is no finished run to compare")
     notes = [note for policy in planned for note in _problems(policy)]
+    notes += [note for policy in policies for note in _equilibrium_notes(policy)]
     base = _baseline(planned, baseline)
     if not base.replications:
         notes.append(f"{base.label} has no finished run, so {policies[0].label} is the baseline.")
@@ -116,6 +117,16 @@ def _problems(policy: Policy) -> Iterator[str]:
         yield f"{policy.label}: {problem.rstrip('.')}."
     if (more := len(policy.problems) - _PROBLEMS_NAMED) > 0:
         yield f"{policy.label}: {more} more of its runs failed or are unfinished."
+
+
+def _equilibrium_notes(policy: Policy) -> Iterator[str]:
+    ranges = (run.ranges.get("strategic_consumer_cost") for run in policy.replications.values())
+    if wide := [ends for ends in ranges if ends and ends[1] - ends[0] > _NIL]:
+        low, high = max(wide, key=lambda ends: ends[1] - ends[0])
+        yield (
+            f"{policy.label} has several equilibria, with consumers' cost from {low:,.2f} to "
+            f"{high:,.2f}."
+        )
 
 
 def _dates_to_compare(policies: list[Policy]) -> tuple[dict[str, set[str]], list[str]]:
@@ -199,6 +210,9 @@ def _differences(
             "not_significant": low <= 0 <= high and low < high,
             "ownership": ownership and ":" in metric,
             "not_converged": not converged and metric.startswith(("strategic_", "epsilon")),
+            "within_range": any(
+                _overlap(metric, policy.replications[r], base.replications[r]) for r in pairs
+            ),
         }
         yield (
             *(policy.label, metric, level, float(after.mean()), difference),
@@ -206,6 +220,14 @@ def _differences(
             *(low, high, len(changes)),
             " ".join([*flags, *(mark for mark, holds in marks.items() if holds)]),
         )
+
+
+def _overlap(metric: str, one: Replication, other: Replication) -> bool:
+    """Whether another choice among the equilibria found could undo or reverse the difference."""
+    ranges = (run.ranges.get(metric, (nan, nan)) for run in (one, other))
+    (low, high), (other_low, other_high) = ranges
+    several = high - low > _NIL or other_high - other_low > _NIL
+    return several and low <= other_high + _NIL and other_low <= high + _NIL
 
 
 def _below_gap(

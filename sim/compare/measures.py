@@ -72,8 +72,9 @@ MEASURES = {
     "epsilon": Measure(
         "ε after strategic play", "$", "The largest gain left where the equilibrium search ended."
     ),
+    "relative_epsilon": Measure("Relative ε", "%", "Likewise, as a share of the agent's profit."),
     "strategic_consumer_cost": Measure(
-        "Consumers' cost, strategic", "$", "On the first day, where the equilibrium search ended."
+        "Consumers' cost, strategic", "$", "Expected, at the equilibrium of the first day."
     ),
     "strategic_mean_price": Measure("Mean price, strategic", "$/MWh", "Likewise.", 3),
     "strategic_profit": Measure("Profit, strategic", "$", "Likewise, for one agent."),
@@ -93,7 +94,8 @@ MARKS = {
     "below_gap": ("g", "no larger than the solver's gap, so it may not be real"),
     "not_significant": ("n", "the 95 % confidence interval includes zero"),
     "ownership": ("o", "ownership differs, so the agent may not hold the same units"),
-    "not_converged": ("e", "an equilibrium search did not converge"),
+    "not_converged": ("e", "a search found no equilibrium"),
+    "within_range": ("r", "inside the range of the equilibria found, so its sign is not settled"),
 }
 
 

@@ -4,6 +4,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from math import nan
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ class Replication:
     settlement: pd.DataFrame
     analysis: dict[str, float] = field(default_factory=dict)
     converged: bool = True
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # over its equilibria
 
     def metrics(self, dates: Collection[str]) -> dict[str, float]:
         days = self.days[self.days["date"].isin(dates)]
@@ -175,6 +177,12 @@ def _add_analysis(
         first = equilibrium.iloc[0]
         run.converged = first["status"] == "converged"
         run.analysis["epsilon"] = first["epsilon"]
+        if (kind := first.get("kind")) in ("pure", "mixed", "none"):  # not in the first release
+            run.converged = kind != "none"
+            run.analysis["epsilon"] = equilibrium["gain"].max()
+            run.analysis["relative_epsilon"] = 100 * first["relative_epsilon"]
         for name in {"consumer_cost", "mean_price"} & set(equilibrium):
             run.analysis[f"strategic_{name}"] = first[name]
+            ends = (first.get(f"{name}_{end}", nan) for end in ("low", "high"))
+            run.ranges[f"strategic_{name}"] = (next(ends), next(ends))
         run.analysis |= {f"strategic_profit:{r.agent}": r.profit for r in equilibrium.itertuples()}

@@ -130,8 +130,21 @@ def _analyse(scenario: Scenario, kind: str) -> Entry:
             find_deviations(scenario).tables["deviations"].to_dict("records"),
         )
     else:
-        summary = find_equilibrium(scenario).summary
-        table = "equilibria"
-        summary |= summary["strategic"]
-        rows = [summary | play | {"agent": name} for name, play in summary["agents"].items()]
+        table, rows = "equilibria", _equilibrium_rows(find_equilibrium(scenario).summary)
     return Entry(ANALYSIS, {table: [row_of(table, row | day) for row in rows]})
+
+
+def _equilibrium_rows(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    """Each agent's likeliest offer. Where there is no equilibrium, there is no outcome."""
+    solution = summary["solution"]
+    shared = summary | solution | solution["metrics"]
+    for name in ("consumer_cost", "mean_price"):
+        ends = solution["range"][name] if solution["range"] else (None, None)
+        shared |= dict(zip((f"{name}_low", f"{name}_high"), ends, strict=True))
+    rows = []
+    for agent, gain in solution["gains"].items():
+        offer = max(solution["strategies"][agent], key=lambda offer: offer["probability"])
+        levers = dict.fromkeys(("slope", "markup", "withhold")) if "hourly" in offer else {}
+        profit = None if solution["kind"] == "none" else solution["profits"][agent]
+        rows.append(shared | offer | levers | {"agent": agent, "profit": profit, "gain": gain})
+    return rows

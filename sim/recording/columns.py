@@ -40,7 +40,8 @@ PERIOD_TABLES = _columns(
 ANALYSIS_TABLES = _columns(
     deviations="date agent profit best_profit gain slope markup withhold verdict",
     equilibria="""date agent status epsilon rounds slope markup withhold profit gain consumer_cost
-        mean_price""",
+        mean_price kind relative_epsilon probability consumer_cost_low consumer_cost_high
+        mean_price_low mean_price_high""",
 )
 
 COLUMNS = DAY_TABLES | PERIOD_TABLES | ANALYSIS_TABLES

@@ -87,6 +87,33 @@ def panels(
         return Figure(title, caption, drawing.image(), legend)
 
 
+def dots(title: str, caption: str, table: pd.DataFrame, unit: str, level: float) -> Figure:
+    """`profit` against each other column, with a dot's size showing its `probability`."""
+    levers, played = table.drop(columns=["profit", "probability"]), table["probability"] > 0
+    with canvas(2.5, levers.shape[1]) as drawing:
+        for axes, (label, x) in zip(drawing.figure.axes, levers.items(), strict=True):
+            axes.scatter(x[~played], table["profit"][~played], 14, GREY, linewidths=0)
+            sizes = 18 + 130 * table["probability"][played]
+            axes.scatter(x[played], table["profit"][played], sizes, BLUE, linewidths=0, zorder=3)
+            legend = _limits(axes, {"Expected profit": [level]})
+            axes.set(xlabel=label, ylabel=priced(unit) if axes is drawing.axes else "")
+            number_ticks(axes.xaxis, most=3 if levers.shape[1] > 1 else 8)
+        number_ticks(drawing.axes.yaxis)
+        return Figure(title, caption, drawing.image(), [("Played", BLUE), ("Tried", GREY), *legend])
+
+
+def steps(title: str, caption: str, chances: Mapping[str, pd.Series], x_label: str) -> Figure:
+    """The distribution function of each series of probabilities, over its index."""
+    legend = list(zip(chances, PALETTE, strict=False))
+    with canvas() as drawing:
+        for name, colour in legend:
+            own = chances[name]
+            sns.ecdfplot(x=own.index, weights=own.to_numpy(), color=colour, ax=drawing.axes)
+        drawing.axes.set(xlabel=x_label, ylabel="Probability of at most this", ylim=(0, 1.03))
+        number_ticks(drawing.axes.xaxis)
+        return Figure(title, caption, drawing.image(), legend)
+
+
 def stack(title: str, caption: str, table: pd.DataFrame, unit: str) -> Figure:
     """Positive values stack upwards and negative ones downwards. Small columns are pooled."""
     table = table.fillna(0.0)

@@ -1,7 +1,7 @@
 """The report of a deviation search, or of the search for an equilibrium."""
 
 from collections.abc import Iterator, Mapping
-from math import nan
+from math import isnan, nan
 from typing import Any
 
 import pandas as pd
@@ -15,6 +15,7 @@ from sim.report.agents import LEVERS, VERDICTS, lever_cells, lever_header, verdi
 from sim.report.canvas import GREEN, GREY, ORANGE, RED
 from sim.report.page import Card, Cell, Figure, Page, Section, Table, Tone, counted, table
 from sim.report.play import play_section
+from sim.report.solution import price_chart, solution_cards, solution_section
 from sim.results.stored import StoredResults
 from sim.stability.analysis import VERSION
 
@@ -43,24 +44,40 @@ def stability_page(results: StoredResults) -> Page:
         summary["date"],
         *about.scenarios_of(results.description),
     )
-    return Page(
-        "equilibrium search" if played else "deviation search",
-        about.title_of(results),
-        " · ".join(subtitle),
-        summary["headline"],
-        _TONES.get(summary["status"], "caution"),
-        summary["verdict"],
-        about.input_warnings(results),
-        list(_cards(summary)),
-        [
+    if solution := summary.get("solution"):  # the first release has none
+        tone: Tone = "bad" if solution["kind"] == "none" else "good"
+        cards, sections = solution_cards(summary), _solution_sections(results, summary)
+    else:
+        tone, cards = _TONES.get(summary["status"], "caution"), _cards(summary)
+        sections = [
             _gain_section(deviations, played),
             *([play_section(results, summary)] if played else []),
             _lever_section(results, deviations),
             _effects_section(results, deviations),
             _power_section(results, summary),
-            about.about_section(results, _ranges_table(summary)),
-        ],
+        ]
+    return Page(
+        "equilibrium search" if played else "deviation search",
+        about.title_of(results),
+        " · ".join(subtitle),
+        summary["headline"],
+        tone,
+        summary["verdict"],
+        about.input_warnings(results),
+        list(cards),
+        [*sections, about.about_section(results, _ranges_table(summary))],
     )
+
+
+def _solution_sections(results: StoredResults, summary: Mapping[str, Any]) -> list[Section]:
+    """Where play did not converge, its last round is no outcome, and is not described as one."""
+    sections = [solution_section(results, summary)]
+    if summary["solution"]["kind"] != "none":
+        blocks = [price_chart(results), _cost_of_play_table(results, "solution_cost")]
+        sections.append(Section("What it costs", blocks))
+    if summary["status"] == "converged" and summary["solution"]["metrics"] == summary["strategic"]:
+        sections.append(_power_section(results, summary, with_costs=False))
+    return [*sections, play_section(results, summary)]
 
 
 def _cards(summary: Mapping[str, Any]) -> Iterator[Card]:
@@ -113,10 +130,13 @@ def _money(value: float) -> str:
 
 
 def _remarks(row: Any) -> str:
+    bound = getattr(row, "gain_bound", nan)
     remarks = {
         f"at the edge of its range ({row.at_edge.replace(' ', ', ')})": row.at_edge,
         "forces a relaxed period": row.forces_relaxation,
         "forces a shortage": row.forces_shortage,
+        "hourly: see tables/best_offers.csv": isnan(row.slope),
+        f"no gain above {_money(bound)} is possible": not isnan(bound),
     }
     return "; ".join(remark for remark, holds in remarks.items() if holds)
 
@@ -220,7 +240,9 @@ def _effects_table(effects: pd.DataFrame, agents: list[str], further: bool) -> T
     return table(title, header, rows, folded=True if further else None)
 
 
-def _power_section(results: StoredResults, summary: Mapping[str, Any]) -> Section:
+def _power_section(
+    results: StoredResults, summary: Mapping[str, Any], with_costs: bool = True
+) -> Section:
     power = results.table(
         "market_power", "agent output_share capacity_share min_rsi pivotal_hours lerner"
     )
@@ -249,20 +271,25 @@ def _power_section(results: StoredResults, summary: Mapping[str, Any]) -> Sectio
             else "and no agent is pivotal."
         )
     )
-    blocks = [table("By agent", header, rows, caption=caption), _cost_of_play_table(results)]
+    blocks = [table("By agent", header, rows, caption=caption)]
+    if with_costs:
+        blocks.append(_cost_of_play_table(results, "strategic_cost"))
     return Section("Market power", blocks, intro)
 
 
-def _cost_of_play_table(results: StoredResults) -> Table | None:
-    costs = results.table("strategic_cost", "truthful strategic change", text="metric of")
+def _cost_of_play_table(results: StoredResults, name: str) -> Table | None:
+    costs = results.table(name, "truthful strategic change", text="metric of")
     if not costs["change"].any():
         return None
+    spread = ["std", "low", "high"] if "std" in costs and costs["std"].any() else []
     rows: list[tuple[Cell | str, ...]] = []
     for row in costs.itertuples():
         title, decimals = _measure_cells(row.metric, row.of)
         levels = (number(value, decimals) for value in (row.truthful, row.strategic))
-        rows.append((title, *levels, Cell(signed(round(row.change, decimals), decimals))))
-    header = ("Figure", "Truthful", "Strategic", "Change")
+        change = Cell(signed(round(row.change, decimals), decimals))
+        rows.append((title, *levels, change, *(number(getattr(row, c), decimals) for c in spread)))
+    header = ["Figure", "Truthful", "Strategic", "Change"]
+    header += ["Standard deviation", "Lowest draw", "Highest draw"][: len(spread)]
     return table("Strategic against truthful play", header, rows)
 
 

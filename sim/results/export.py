@@ -92,4 +92,5 @@ def _analysis_summary(store: Store, run: int) -> dict[str, Any]:
     if len(equilibria := store.table("equilibria", run)):
         first = equilibria.iloc[0]
         summary |= {"equilibrium_status": first["status"], "epsilon": first["epsilon"]}
+        summary |= {"solution_kind": first["kind"], "relative_epsilon": first["relative_epsilon"]}
     return summary

@@ -1,7 +1,7 @@
 """The two analyses of a day, from a scenario to a summary and tables."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from math import isfinite
 from pathlib import Path
@@ -9,19 +9,27 @@ from typing import Any
 
 import pandas as pd
 
+from agents.search.game import expected
+from agents.search.mixtures import Mixture, Mixtures, Offers, combinations, is_pure, likeliest, pure
 from agents.search.offer_space import STEPS
 from agents.strategies import fixed_offer
-from market.offers import Offer
+from market.offers import AnyOffer, as_plain, daily_part
 from scenarios import InputError, Scenario
 from sim.money import in_currency
 from sim.recording.market_power import market_power
-from sim.stability import tables, verdicts
-from sim.stability.deviations import Deviation, must_clear, search_deviations
+from sim.stability import play_verdicts, tables, verdicts
+from sim.stability.deviations import Deviation, search_deviations
 from sim.stability.equilibrium import Equilibrium, search_equilibrium
 from sim.stability.evaluator import Evaluator
-from sim.stability.plans import Failure, Offers, together
+from sim.stability.offer_files import checked, plain_mixtures
+from sim.stability.plans import Failure, must_clear, together
+from sim.stability.proofs import with_proofs
+from sim.stability.solution import search_solutions
+from sim.stability.solution_tables import describe_solution, solution_tables
 from sim.stability.study import Study, game_of, known_agents, spaces_of
 from sim.workers import Pool
+
+Given = Mapping[str, AnyOffer | Mixture]
 
 VERSION = 1
 
@@ -38,26 +46,30 @@ def find_deviations(
     scenario: Scenario,
     *,
     day: date | None = None,
-    offers: Offers | None = None,
+    offers: Given | None = None,
     agents: Iterable[str] | None = None,
     pool: Pool | None = None,
     checkpoint: Path | None = None,
     progress: Callable[[], None] | None = None,
+    prove: bool = False,
 ) -> Analysis:
     """Search each agent's offers for a gain, with the others' offers unchanged.
 
     `day` defaults to the scenario's first, `offers` to its fixed ones, `agents` to all.
+    An agent's offer may be a mixture, `{offer: probability}`. `prove` adds upper bounds.
     `checkpoint` is a file that saves each clearing, and from which the same call resumes.
     """
     job = _Job(scenario, day, offers, agents, pool, checkpoint, progress)
-    deviations = job.evaluator.run(search_deviations(job.study, job.offers))
+    deviations = job.evaluator.run(search_deviations(job.study, job.mixtures))
+    if prove:
+        deviations = with_proofs(job.study, job.mixtures, deviations, pool or Pool())
     with in_currency(scenario.rules.currency):
         findings = {
             "status": verdicts.deviation_status(deviations),
             "headline": verdicts.deviation_headline(deviations),
-            "verdict": verdicts.deviation_sentences(deviations),
+            "verdict": verdicts.deviation_sentences(deviations, job.study.hourly),
         }
-    return job.analysis(job.offers, deviations, findings, {})
+    return job.analysis(job.mixtures, deviations, findings, {})
 
 
 def find_equilibrium(
@@ -68,19 +80,33 @@ def find_equilibrium(
     pool: Pool | None = None,
     checkpoint: Path | None = None,
     progress: Callable[[], None] | None = None,
+    prove: bool = False,
 ) -> Analysis:
-    """Iterate best responses. The arguments are those of `find_deviations`."""
+    """Iterate best responses, and go on to mixtures if they do not converge.
+
+    The arguments are those of `find_deviations`.
+    """
     job = _Job(scenario, day, None, agents, pool, checkpoint, progress)
-    found = job.evaluator.run(search_equilibrium(job.study, job.offers))
+    own = {agent: daily_part(likeliest(mixture)) for agent, mixture in job.mixtures.items()}
+    played = job.evaluator.run(search_equilibrium(replace(job.study, hourly=False), own))
+    found = job.evaluator.run(search_solutions(job.study, played))
+    last, deviations = pure(played.reported.offers), played.deviations
+    if prove:
+        solution = found.reported
+        proven = with_proofs(job.study, solution.mixtures, solution.deviations, pool or Pool())
+        deviations = proven if solution.mixtures == last else deviations
+        found = replace(found, reported=replace(solution, deviations=proven))
     with in_currency(scenario.rules.currency):
         findings = {
-            "status": found.reported.status,
-            "headline": verdicts.equilibrium_headline(found),
-            "verdict": verdicts.equilibrium_sentences(found, job.truthful),
-            **_describe_play(found),
+            "status": played.reported.status,
+            "headline": play_verdicts.headline(found.reported),
+            "verdict": play_verdicts.verdict(found, job.truthful),
+            "details": play_verdicts.details(played, found.reported),
+            "solution": describe_solution(found),
+            **_describe_play(played),
         }
-    offers = found.reported.offers
-    return job.analysis(offers, found.deviations, findings, tables.play_tables(found))
+    own_tables = solution_tables(found, job.truthful, job.game.days[0].periods)
+    return job.analysis(last, deviations, findings, tables.play_tables(played) | own_tables)
 
 
 class _Job:
@@ -90,7 +116,7 @@ class _Job:
         self,
         scenario: Scenario,
         day: date | None,
-        offers: Offers | None,
+        offers: Given | None,
         agents: Iterable[str] | None,
         pool: Pool | None,
         checkpoint: Path | None,
@@ -100,39 +126,42 @@ class _Job:
         if not players:
             raise InputError("there is no agent whose offers could be searched")
         known_agents(scenario, offers or {})
-        self.offers = {a: fixed_offer(scenario.agent_settings(a)) for a in scenario.agents}
-        self.offers.update(offers or {})
         self.day = day or scenario.dates[0]
         self.game = game_of(scenario, self.day)
+        self.mixtures = pure({a: fixed_offer(scenario.agent_settings(a)) for a in scenario.agents})
+        self.mixtures |= {a: checked(a, o, self.game.days[0]) for a, o in (offers or {}).items()}
         settings = scenario.settings
         time_limit = settings.strategy.recheck_time_limit
         self.evaluator = Evaluator(self.game, time_limit, pool, checkpoint, progress)
-        first_clearings = together([must_clear(self.offers), must_clear({})])
+        first_clearings = together([must_clear(self.mixtures), must_clear({})])
         _, self.truthful = self.evaluator.run(first_clearings)
         self.study = Study(
             spaces=spaces_of(scenario, self.game, players),
             settings=settings.strategy,
             seed=settings.simulation.seed,
-            small_game=self.game.is_small,
+            game=self.game,
+            hourly=self.game.hourly,
             at_stake=self.truthful.size,
         )
 
     def analysis(
         self,
-        offers: Offers,
+        mixtures: Mixtures,
         deviations: Sequence[Deviation],
         findings: dict[str, Any],
         own_tables: dict[str, pd.DataFrame],
     ) -> Analysis:
         spaces, examined = self.study.spaces, deviations[0].before.usual
-        system_power, agent_power = self._market_power(offers)
-        answers = [a for request, a in self.evaluator.answers.items() if request.solve == "usual"]
+        system_power, agent_power = self._market_power(mixtures)
+        asked = self.evaluator.answers.items()
+        answers = {r.offers: a for r, a in asked if r.solve in ("usual", "quick")}.values()
         summary = {
             "version": VERSION,
             "date": self.day.isoformat(),
             **findings,
             "epsilon": tables.epsilon(deviations),
-            "offers": _plain(offers),
+            "offers": _plain({agent: likeliest(mixture) for agent, mixture in mixtures.items()}),
+            **({} if is_pure(mixtures) else {"strategies": plain_mixtures(mixtures)}),
             "ranges": {
                 agent: {lever: list(ends) for lever, ends in asdict(space.ranges).items()}
                 for agent, space in spaces.items()
@@ -146,20 +175,22 @@ class _Job:
         return Analysis(
             summary,
             {
-                **tables.deviation_tables(deviations, offers, spaces, self.game.days[0].periods),
+                **tables.deviation_tables(deviations, mixtures, spaces, self.game.days[0].periods),
                 "market_power": agent_power,
                 "strategic_cost": tables.strategic_cost(self.truthful, examined),
                 **own_tables,
             },
         )
 
-    def _market_power(self, offers: Offers) -> tuple[dict[str, float], pd.DataFrame]:
-        game = self.game
-        cleared = zip(game.days, game.clearings(offers), strict=True)
-        powers = [market_power(day, clearing.outcome) for day, clearing in cleared]
+    def _market_power(self, mixtures: Mixtures) -> tuple[dict[str, float], pd.DataFrame]:
+        game, powers, weights = self.game, [], []
+        for offers, chance in combinations(mixtures):
+            cleared = zip(game.days, game.clearings(offers), strict=True)
+            powers += [market_power(day, clearing.outcome) for day, clearing in cleared]
+            weights += [chance * weight for weight in game.weights]
         frames = [pd.DataFrame(power.agents).set_index("agent") for power in powers]
-        first, *rest = (frame * weight for frame, weight in zip(frames, game.weights, strict=True))
-        return game.expect([power.system for power in powers]), sum(rest, first).reset_index()
+        first, *rest = (frame * weight for frame, weight in zip(frames, weights, strict=True))
+        return expected([power.system for power in powers], weights), sum(rest, first).reset_index()
 
 
 def _describe_play(found: Equilibrium) -> dict[str, Any]:
@@ -189,7 +220,7 @@ def _describe_play(found: Equilibrium) -> dict[str, Any]:
         "damping": play.study.settings.damping,
         "start": int(play.label),
         "agents": {
-            agent: _levers(play.offers[agent])
+            agent: as_plain(play.offers[agent])
             | {"profit": play.rounds[-1].profits[agent], "gain": gain}
             | {"at_edge": " ".join(found.edges[agent])}
             for agent, gain in gains.items()
@@ -202,8 +233,4 @@ def _describe_play(found: Equilibrium) -> dict[str, Any]:
 
 
 def _plain(offers: Offers) -> dict[str, dict[str, Any]]:
-    return {agent: _levers(offer) for agent, offer in offers.items()}
-
-
-def _levers(offer: Offer) -> dict[str, Any]:
-    return {lever: float(value) for lever, value in asdict(offer).items()}
+    return {agent: as_plain(offer) for agent, offer in offers.items()}

@@ -1,19 +1,20 @@
 """Each agent's best lone deviation, and how far its gain can be trusted."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
+from agents.search.mixtures import Mixtures, combinations, likeliest, playing
 from agents.strategies import Payoff
-from market.offers import Offer
-from market.outcome import ClearingError
-from sim.stability.plans import Answer, Failure, Offers, Plan, Request, ask, together
+from market.offers import AnyOffer
+from sim.stability.plans import Answer, Failure, Plan, Solve, expect, must_clear, together
+from sim.stability.replies import respond
 from sim.stability.study import Study
 
 Verdict = Literal["profitable", "inconclusive", "none_found"]
 RECHECKED = 3  # of an agent's offers, at most
 
-Hints = Mapping[str, Sequence[Offer]]
+Hints = Mapping[str, Sequence[AnyOffer]]
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,14 @@ class Rechecked:
 @dataclass(frozen=True)
 class Deviation:
     agent: str
-    offer: Offer  # the unchanged one, if nothing better was found
+    offer: AnyOffer  # the unchanged one, if nothing better was found
     before: Rechecked
     after: Rechecked
     at_edge: tuple[str, ...]
-    tried: dict[Offer, Answer]
+    tried: dict[AnyOffer, Answer]
     unchecked: float = 0.0  # the largest gain among the offers that were not cleared again
+    gain_bound: float | None = None  # no offer in the ranges gains more
+    proven_stable: bool = False  # that bound is within the tolerance
 
     @property
     def first_gain(self) -> float:
@@ -111,60 +114,56 @@ class Deviation:
         return after.profits[self.agent] - before.profits[self.agent] if before and after else None
 
 
-def must_clear(offers: Offers) -> Plan[Payoff]:
-    answer = yield from ask(offers)
-    if isinstance(answer, Failure):
-        raise ClearingError(answer.cause)
-    return answer
-
-
 def search_deviations(
-    study: Study, offers: Offers, label: str = "", hints: Hints | None = None
+    study: Study,
+    mixtures: Mixtures,
+    label: str = "",
+    hints: Hints | None = None,
+    recheck: bool = True,
 ) -> Plan[list[Deviation]]:
     """A full search for every agent, then a recheck of the unchanged offers and each winner."""
-    return (
-        yield from together(
-            _deviation(study, agent, offers, label, (hints or {}).get(agent, ()))
-            for agent in study.spaces
-        )
+    return together(
+        _deviation(study, agent, mixtures, label, (hints or {}).get(agent, ()), recheck)
+        for agent in study.spaces
     )
 
 
 def _deviation(
-    study: Study, agent: str, offers: Offers, label: str, hints: Sequence[Offer]
+    study: Study,
+    agent: str,
+    mixtures: Mixtures,
+    label: str,
+    hints: Sequence[AnyOffer],
+    recheck: bool,
 ) -> Plan[Deviation]:
     """If the winner's gain does not last, the next best offers get their turn."""
-    response, tried = yield from study.respond(agent, offers, study.full_effort, label, hints)
-    before, space = (yield from _recheck(study, offers)), study.spaces[agent]
-    gains = {offer: profit - response.current_profit for offer, profit in response.tried.items()}
-    waiting = [
-        response.offer,
-        *sorted(gains.keys() - {response.offer}, key=lambda o: (-gains[o], astuple(o))),
-    ]
+    reply = yield from respond(study, agent, mixtures, study.full_effort, label, hints)
+    before = yield from _cleared(study, mixtures, recheck)
+    space, staying, gains = study.spaces[agent], likeliest(mixtures[agent]), reply.gains
+    others = (offer for offer in gains if offer != reply.offer)
+    waiting = [reply.offer, *sorted(others, key=lambda offer: -gains[offer])]
+    slack = max(study.tolerance, 0.01 * reply.gain)
     found: list[Deviation] = []
-    while response.gain and waiting and len(found) < RECHECKED:
-        if found and gains[waiting[0]] <= max(d.gain for d in found) + max(
-            study.tolerance, 0.01 * response.gain
-        ):
+    while reply.gain and waiting and len(found) < RECHECKED:
+        if found and gains[waiting[0]] <= max(d.gain for d in found) + slack:
             break
         offer = waiting.pop(0)
-        after = yield from _recheck(study, {**offers, agent: offer})
-        found.append(
-            Deviation(agent, offer, before, after, space.edges(offer, offers[agent]), tried)
-        )
-    if not found:
-        return Deviation(
-            agent, offers[agent], before, before, space.edges(offers[agent], offers[agent]), tried
-        )
-    best = max(found, key=lambda deviation: deviation.gain)
-    left = [*(gains[offer] for offer in waiting[:1]), *(d.possible_gain for d in found)]
-    return replace(best, unchecked=max(left))
+        after = yield from _cleared(study, playing(mixtures, agent, offer), recheck)
+        edges = space.edges(offer, staying)
+        found.append(Deviation(agent, offer, before, after, edges, reply.tried))
+    left = [gains[offer] for offer in waiting[:1] if found] + [d.possible_gain for d in found]
+    none = Deviation(agent, staying, before, before, space.edges(staying, staying), reply.tried)
+    best = max((d for d in found if d.first_gain > 0), key=lambda d: d.gain, default=none)
+    return replace(best, unchecked=max([0.0, *left]))
 
 
-def _recheck(study: Study, offers: Offers) -> Plan[Rechecked]:
-    usual = yield from must_clear(offers)
-    answers = yield [Request.of(offers, "tight"), Request.of(offers, "reversed")]
-    tight, reverse = (answer if isinstance(answer, Payoff) else None for answer in answers)
+def _cleared(study: Study, mixtures: Mixtures, recheck: bool) -> Plan[Rechecked]:
+    solves: list[Solve] = ["usual", "tight", "reversed"] if recheck else ["usual"]
+    answers = yield from together(expect(combinations(mixtures), solve) for solve in solves)
+    usual = yield from must_clear(mixtures)
+    if not recheck:
+        return Rechecked(usual, None, None)
+    tight, reverse = (answer if isinstance(answer, Payoff) else None for answer in answers[1:])
     if tight and _is_worse(tight, usual, study.rounding):
         tight = None  # its short time limit ended it early, so it says nothing
     return Rechecked(usual, tight, reverse)

@@ -1,16 +1,19 @@
 """Iterated best response from one starting point, until it rests, cycles or runs out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from agents.search.mixtures import pure
 from agents.search.offer_space import STEPS, apart
 from agents.strategies import Payoff
-from market.offers import Offer
-from sim.stability.deviations import Deviation, must_clear, search_deviations
-from sim.stability.plans import Offers, Plan, ask, together
+from market.offers import Offer, daily_part
+from sim.stability.deviations import Deviation, search_deviations
+from sim.stability.plans import Plan, ask, must_clear, together
+from sim.stability.replies import respond
 from sim.stability.study import Study
 
+Offers = Mapping[str, Offer]
 Status = Literal["converged", "settled", "cycle", "budget"]
 
 SAME_OFFER = STEPS // 100
@@ -68,6 +71,8 @@ class Play:
                     self.status = "cycle"
                     break
                 if self._has_stalled():
+                    if not self.study.small_game:
+                        break  # a whole cycle would cost more clearings than mixing does
                     self._next_grid()
             elif self._stride > 1:
                 self._next_grid()
@@ -76,7 +81,7 @@ class Play:
                 break
             else:
                 deviations = yield from self.examine()
-                if self.status == "converged":
+                if self.status == "converged" or self._was_refuted_before():
                     break
                 yield from self._take_best_deviation(deviations)
         return self
@@ -87,7 +92,9 @@ class Play:
             label = f"{self.label} confirming round {len(self.rounds)}"
             cycle = self.rounds[self.cycle_start :] if self.cycle_start is not None else []
             hints = {a: [*h, *(r.offers[a] for r in cycle)] for a, h in self._hints.items()}
-            self.deviations = yield from search_deviations(self.study, self.offers, label, hints)
+            self.deviations = yield from search_deviations(
+                self.study, pure(self.offers), label, hints
+            )
             self.spent += sum(len(deviation.tried) - 1 for deviation in self.deviations)
             if self.status != "cycle":
                 at_rest = all(d.possible_gain <= self.study.tolerance for d in self.deviations)
@@ -109,32 +116,33 @@ class Play:
         offers, gains = before, {}
         for turn in turns:
             found = yield from together(
-                study.respond(agent, offers, effort, label, self._hints[agent]) for agent in turn
+                respond(study, agent, pure(offers), effort, label, self._hints[agent])
+                for agent in turn
             )
             targets = {}
-            for agent, (response, tried) in zip(turn, found, strict=True):
-                self.spent += len(tried) - 1
-                gains[agent] = response.gain
-                self._hints[agent] = [response.offer]
-                if response.gain > study.tolerance:
-                    targets[agent] = response.offer
+            for agent, reply in zip(turn, found, strict=True):
+                self.spent += len(reply.tried) - 1
+                gains[agent] = reply.gain
+                self._hints[agent] = [daily_part(reply.offer)]
+                if reply.gain > study.tolerance:
+                    targets[agent] = daily_part(reply.offer)
             offers = yield from self._move(offers, targets, gains)
         yield from self._record(offers, gains, "quick")
         return offers != before
 
     def _take_best_deviation(self, deviations: Sequence[Deviation]) -> Plan[None]:
         """One agent moves. The others try what was found for them in their next turn."""
-        self._hints = {deviation.agent: [deviation.offer] for deviation in deviations}
+        self._hints = {deviation.agent: [daily_part(deviation.offer)] for deviation in deviations}
         best = max(deviations, key=lambda deviation: (deviation.gain, deviation.first_gain))
         gains = {deviation.agent: deviation.gain for deviation in deviations}
-        offers = yield from self._move(self.offers, {best.agent: best.offer}, gains)
+        offers = yield from self._move(self.offers, {best.agent: daily_part(best.offer)}, gains)
         yield from self._record(offers, gains, "full")
 
     def _move(self, offers: Offers, targets: Offers, gains: dict[str, float]) -> Plan[Offers]:
         if not targets:
             return offers
         moved = {**offers, **{a: self._damped(a, offers[a], to) for a, to in targets.items()}}
-        if isinstance((yield from ask(moved)), Payoff):
+        if isinstance((yield from ask(moved, self.study.scanning)), Payoff):
             return moved
         # Joint or partial moves may not clear. A lone, whole move is known to.
         agent = max(targets, key=lambda name: gains[name])
@@ -152,7 +160,7 @@ class Play:
     def _record(
         self, offers: Offers, gains: dict[str, float], search: Literal["", "quick", "full"]
     ) -> Plan[None]:
-        payoff = yield from must_clear(offers)
+        payoff = yield from must_clear(pure(offers))
         self.rounds.append(Round(offers, payoff.profits, gains, search, self._stride, self.spent))
         self._seen.setdefault(tuple(offers.values()), len(self.rounds) - 1)
         self.deviations = None
@@ -172,10 +180,15 @@ class Play:
     def _has_stalled(self) -> bool:
         """True once at most: after that, grids only get finer."""
         epsilons = [r.epsilon for r in self.rounds if r.epsilon > self.study.tolerance]
-        earlier, recent = epsilons[:-STALL_ROUNDS], epsilons[-STALL_ROUNDS:]
+        patience = STALL_ROUNDS if self.study.small_game else STALL_ROUNDS - 1
+        earlier, recent = epsilons[:-patience], epsilons[-patience:]
         untried = len(self._finer) > len(COARSE_STRIDES)
         ratio = STALL_RATIO ** (1 - self.study.settings.damping)  # damped play is slow anyway
         return untried and bool(earlier) and min(recent) > ratio * min(earlier)
+
+    def _was_refuted_before(self) -> bool:
+        """A large market cannot afford many full searches."""
+        return not self.study.small_game and any(r.search == "full" for r in self.rounds)
 
     def _next_grid(self) -> None:
         self._stride = self._finer.pop(0)

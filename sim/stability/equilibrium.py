@@ -9,12 +9,13 @@ from agents.search.offer_space import STEPS
 from agents.strategies import Payoff
 from market.offers import Offer
 from sim.stability.deviations import Deviation
-from sim.stability.dynamics import SAME_OFFER, Play
-from sim.stability.plans import Offers, Plan, ask, together
+from sim.stability.dynamics import SAME_OFFER, Offers, Play
+from sim.stability.plans import Plan, ask, together
 from sim.stability.study import Study
 
 PERTURBED = "perturbed"
 FIRST_START_SHARE = 0.55  # of the budget
+BRIEF_PLAY = 8  # offers for each agent, where the search for mixtures will follow anyway
 SAME_PROFIT = 0.005
 # In lattice steps. The ratio of small moves is partly rounding, so larger ones are preferred.
 MEASURABLE_MOVES = (40, 7)
@@ -103,6 +104,9 @@ def search_equilibrium(study: Study, unchanged: Offers) -> Plan[Equilibrium]:
     # An overrun of the first start must not leave the others with nothing.
     share = max(study.budget - min(first.spent, first_budget), 1) // max(later_plays, 1) + 1
 
+    if first.status != "converged" and not study.small_game:
+        share = min(share, BRIEF_PLAY * len(study.spaces))
+
     plans = [_random_start(study, str(n + 2), own, share) for n in range(other_starts)]
     push_now = will_push and first.status == "converged"
     if push_now:
@@ -148,6 +152,6 @@ def _clearing_toward(study: Study, safe: Offers, goals: dict[str, np.ndarray]) -
         for agent, space in study.spaces.items():
             point = np.array(space.point(safe[agent]))
             offers[agent] = space.offer(tuple(map(round, point + share * (goals[agent] - point))))
-        if isinstance((yield from ask(offers)), Payoff):
+        if isinstance((yield from ask(offers, study.scanning)), Payoff):
             return offers
     return safe

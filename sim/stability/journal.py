@@ -1,18 +1,21 @@
 """Every clearing of a search, appended to a file as it finishes, so that the search can resume."""
 
 import json
-from dataclasses import asdict, astuple
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from pydantic import TypeAdapter
 
-from market.offers import Offer
+from market.offers import AnyOffer, Offer, as_plain, from_plain
 from scenarios import InputError
+from sim.results.files import atomic_write
 from sim.results.folder import require_version
 from sim.stability.plans import Answer, Request
 
-VERSION = 1
+VERSION = 2
 
+_HEADER = json.dumps({"version": VERSION}) + "\n"
 _ANSWER: TypeAdapter[Answer] = TypeAdapter(Answer)
 
 
@@ -22,7 +25,7 @@ def load(path: Path) -> dict[Request, Answer]:
     whole = content[: content.rfind(b"\n") + 1]
     if not whole:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps({"version": VERSION}) + "\n", encoding="utf-8")
+        path.write_text(_HEADER, encoding="utf-8")
         return {}
     answers = {}
     for number, line in enumerate(whole.splitlines(), start=1):
@@ -31,21 +34,26 @@ def load(path: Path) -> dict[Request, Answer]:
             if number == 1:
                 require_version(path, entry["version"], VERSION)
                 continue
-            offers = {agent: Offer(*map(float, levers)) for agent, levers in entry["offers"]}
+            offers = {agent: _offer(levers) for agent, levers in entry["offers"]}
             answers[Request.of(offers, entry["solve"])] = _ANSWER.validate_python(entry["answer"])
         except InputError:
             raise
-        except (ValueError, TypeError, KeyError):
+        except (ValueError, TypeError, KeyError, AttributeError):
             raise InputError(
                 f"{path} is damaged in line {number}. Delete the file to search afresh."
             ) from None
-    with path.open("r+b") as file:
-        file.truncate(len(whole))
+    if whole != content or not whole.startswith(_HEADER.encode()):
+        with atomic_write(path) as file:
+            file.write(_HEADER + whole.partition(b"\n")[2].decode())
     return answers
 
 
+def _offer(levers: Any) -> AnyOffer:
+    return Offer(*map(float, levers)) if isinstance(levers, list) else from_plain(levers)
+
+
 def append(path: Path, request: Request, answer: Answer) -> None:
-    offers = [(agent, astuple(offer)) for agent, offer in request.offers]
+    offers = [(agent, as_plain(offer)) for agent, offer in request.offers]
     entry = {"offers": offers, "solve": request.solve, "answer": asdict(answer)}
     with path.open("a", encoding="utf-8") as file:
         file.write(json.dumps(entry) + "\n")

@@ -4,19 +4,23 @@ Plans run side by side, which keeps workers busy. A plan's course depends on its
 so it is the same on any number of workers, and replaying saved answers resumes it.
 """
 
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from itertools import islice
 from typing import Literal, TypeVar
 
+from agents.search.mixtures import Draws, Mixtures, Offers, combinations
 from agents.strategies import Payoff
-from market.offers import Offer
+from market.offers import AnyOffer, Offer
+from market.outcome import ClearingError
 
 T = TypeVar("T")
+Q = TypeVar("Q")
+A = TypeVar("A")
 
-Offers = Mapping[str, Offer]
 Solve = Literal[
     "usual",  # at the scenario's own solver settings, as `run` would clear it
+    "quick",  # verified, but with no bound on the operator's payment
     "tight",  # at a tighter gap
     "reversed",  # with buses, lines, units and stores handed to the solvers in the opposite order
 ]
@@ -24,7 +28,7 @@ Solve = Literal[
 
 @dataclass(frozen=True)
 class Request:
-    offers: tuple[tuple[str, Offer], ...]
+    offers: tuple[tuple[str, AnyOffer], ...]
     solve: Solve
 
     @classmethod
@@ -44,9 +48,18 @@ Answer = Payoff | Failure
 Plan = Generator[list[Request], list[Answer], T]
 
 
-def ask(offers: Offers) -> Plan[Answer]:
-    (answer,) = yield [Request.of(offers)]
+def ask(offers: Offers, solve: Solve = "usual") -> Plan[Answer]:
+    (answer,) = yield [Request.of(offers, solve)]
     return answer
+
+
+def expect(draws: Draws, solve: Solve = "usual") -> Plan[Answer]:
+    """The expected outcome. There is none if any of the draws does not clear."""
+    answers = yield [Request.of(offers, solve) for offers, _ in draws]
+    payoffs = [answer for answer in answers if isinstance(answer, Payoff)]
+    if len(payoffs) < len(answers):
+        return next(answer for answer in answers if isinstance(answer, Failure))
+    return Payoff.expected(payoffs, [chance for _, chance in draws])
 
 
 def together(plans: Iterable[Plan[T]]) -> Plan[list[T]]:
@@ -66,3 +79,38 @@ def together(plans: Iterable[Plan[T]]) -> Plan[list[T]]:
             return [results[index] for index in sorted(results)]
         answers = iter((yield [request for batch in batches.values() for request in batch]))
         replies = {index: list(islice(answers, len(batch))) for index, batch in batches.items()}
+
+
+def must_clear(mixtures: Mixtures, solve: Solve = "usual") -> Plan[Payoff]:
+    answer = yield from expect(combinations(mixtures), solve)
+    if isinstance(answer, Failure):
+        raise ClearingError(answer.cause)
+    return answer
+
+
+class Meter:
+    """Counts the different requests of the plans that it watches."""
+
+    def __init__(self) -> None:
+        self._seen: set[Request] = set()
+
+    @property
+    def spent(self) -> int:
+        return len(self._seen)
+
+    def counting(self, plan: Plan[T]) -> Plan[T]:
+        def counted(batch: list[Request]) -> Plan[list[Answer]]:
+            self._seen.update(batch)
+            return (yield batch)
+
+        return driven(plan, counted)
+
+
+def driven(search: Generator[Q, A, T], answer: Callable[[Q], Plan[A]]) -> Plan[T]:
+    """Runs a search whose every question is answered by a plan."""
+    try:
+        question = next(search)
+        while True:
+            question = search.send((yield from answer(question)))
+    except StopIteration as finished:
+        return finished.value

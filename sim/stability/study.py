@@ -1,20 +1,22 @@
 """What a stability analysis of one day works with: the game, the players and the tolerances."""
 
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from zlib import crc32
 
 import numpy as np
 
-from agents.search.best_offer import FAILED, ROUNDING, Effort, Response, best_offer
+from agents.search.best_offer import ROUNDING, Effort
 from agents.search.offer_space import OfferSpace
+from agents.search.screen import Screen
 from agents.strategies import Game, Payoff, ranges_of
-from market.offers import Offer
 from scenarios import Scenario
 from scenarios.schema.agent_settings import Strategy as StrategySettings
-from sim.stability.plans import Answer, Offers, Plan, Request
+from sim.stability.plans import Solve
 
+LEAST_STAKE = 0.01  # of the operator's payment: gains are relative to this, or a larger profit
 LARGE_GAME_TOLERANCE = 1e-4  # of the money at stake: a tenth of the default solver gap
 
 
@@ -25,6 +27,7 @@ def game_of(scenario: Scenario, day: date) -> Game:
         weights=tuple(forecast.weight for forecast in forecasts),
         rules=scenario.rules,
         options=scenario.solver_options,
+        hourly=scenario.settings.strategy.offers == "hourly",
     )
 
 
@@ -48,8 +51,28 @@ class Study:
     spaces: dict[str, OfferSpace]  # of the agents that may change their offers
     settings: StrategySettings
     seed: int
-    small_game: bool
+    game: Game
     at_stake: float  # $
+    hourly: bool  # whether replies are searched for each unit and period
+
+    @property
+    def small_game(self) -> bool:
+        return self.game.is_small
+
+    @cached_property
+    def screen(self) -> Screen:
+        return Screen(self.game)
+
+    @property
+    def scanning(self) -> Solve:
+        """How candidates are cleared. Only the hybrid rules take long to prove."""
+        convex = self.game.rules.pricing in ("lmp", "redispatch")
+        return "usual" if self.small_game or convex else "quick"
+
+    def stake(self, agent: str, payoff: Payoff) -> float:
+        """What the agent's gain is measured against."""
+        least = LEAST_STAKE * abs(payoff.metrics["operator_payment"])
+        return max(abs(payoff.profits[agent]), least, self.rounding)
 
     @property
     def rounding(self) -> float:
@@ -64,40 +87,23 @@ class Study:
 
     @property
     def full_effort(self) -> Effort:
-        return Effort.full(self.small_game, self.settings.search_budget)
+        budget = self.settings.search_budget
+        return Effort.full(True, budget) if self.small_game else Effort.guided(budget)
 
     @property
     def quick_effort(self) -> Effort:
-        return Effort.quick(self.small_game, self.settings.search_budget)
+        budget = self.settings.search_budget
+        return Effort.quick(True, budget) if self.small_game else Effort.guided(budget, False)
 
     @property
     def budget(self) -> int:
         return self.settings.budget or len(self.spaces) * (2000 if self.small_game else 300)
 
+    @property
+    def mixing_budget(self) -> int:
+        given = self.settings.mixing_budget
+        return (20_000 if self.small_game else 6000) if given is None else given
+
     def rng(self, *purpose: object) -> np.random.Generator:
         """A stream of its own for each purpose, so that no draw depends on the order of work."""
         return np.random.default_rng([self.seed, crc32(repr(purpose).encode())])
-
-    def respond(
-        self, agent: str, offers: Offers, effort: Effort, label: str, hints: Sequence[Offer] = ()
-    ) -> Plan[tuple[Response, dict[Offer, Answer]]]:
-        """The agent's best response to the others' offers, and the outcome of each offer tried."""
-        rng = self.rng(agent, label)
-        search = best_offer(self.spaces[agent], offers[agent], effort, self.rounding, rng, hints)
-        return _clearing_each(search, agent, offers)
-
-
-def _clearing_each(
-    search: Generator[list[Offer], list[float], Response], agent: str, offers: Offers
-) -> Plan[tuple[Response, dict[Offer, Answer]]]:
-    outcomes: dict[Offer, Answer] = {}
-    batch = next(search)
-    while True:
-        answers = yield [Request.of({**offers, agent: offer}) for offer in batch]
-        outcomes.update(zip(batch, answers, strict=True))
-        try:
-            batch = search.send(
-                [a.profits[agent] if isinstance(a, Payoff) else FAILED for a in answers]
-            )
-        except StopIteration as finished:
-            return finished.value, outcomes

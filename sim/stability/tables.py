@@ -6,18 +6,20 @@ from typing import Any
 
 import pandas as pd
 
+from agents.search.mixtures import Mixtures, likeliest, pure
 from agents.search.offer_space import STEPS, OfferSpace
 from agents.strategies import Payoff
+from market.offers import Offer, daily_part, single_levers
 from sim.stability.deviations import Deviation
 from sim.stability.equilibrium import Equilibrium
-from sim.stability.plans import Offers
+from sim.stability.offer_files import offers_table
 
 Row = dict[str, Any]
 
 
 def deviation_tables(
     deviations: Sequence[Deviation],
-    offers: Offers,
+    mixtures: Mixtures,
     spaces: dict[str, OfferSpace],
     periods: Sequence[str],
 ) -> dict[str, pd.DataFrame]:
@@ -30,9 +32,10 @@ def deviation_tables(
         for d in gainers
         for row in zip(periods, d.before.usual.prices, d.after.usual.prices, strict=True)
     ]
-    curves = [row for d in deviations for row in _curves(d, offers, spaces[d.agent])]
+    curves = [row for d in deviations for row in _curves(d, mixtures, spaces[d.agent])]
     return {
-        "deviations": pd.DataFrame(map(_deviation, deviations)),
+        "deviations": deviations_table(deviations),
+        "best_offers": offers_table(pure({d.agent: d.offer for d in deviations})),
         "candidates": pd.DataFrame([row for d in deviations for row in _candidates(d)]),
         "curves": pd.DataFrame(curves, columns=["agent", "lever", "value", "profit"]),
         "effects": pd.DataFrame(
@@ -42,6 +45,10 @@ def deviation_tables(
             prices, columns=["agent", "period", "unchanged", "deviated"]
         ),
     }
+
+
+def deviations_table(deviations: Sequence[Deviation]) -> pd.DataFrame:
+    return pd.DataFrame(map(_deviation, deviations))
 
 
 def strategic_cost(truthful: Payoff, strategic: Payoff) -> pd.DataFrame:
@@ -95,7 +102,7 @@ def _deviation(deviation: Deviation) -> Row:
         "profit": before.profits[agent],
         "best_profit": before.profits[agent] + deviation.gain,
         "gain": deviation.gain,
-        **asdict(deviation.offer),
+        **single_levers(deviation.offer),
         "verdict": deviation.verdict,
         "noise": float(deviation.noise),
         "open_gap": _number(deviation.open_gap),
@@ -107,12 +114,14 @@ def _deviation(deviation: Deviation) -> Row:
         "candidates": len(deviation.tried),
         "failed": len(deviation.failures),
         "first_gain": deviation.first_gain,
+        "gain_bound": _number(deviation.gain_bound),
+        "proven_stable": deviation.proven_stable,
     }
 
 
 def _candidates(deviation: Deviation) -> Iterator[Row]:
     for offer, answer in deviation.tried.items():
-        row = {"agent": deviation.agent, **asdict(offer)}
+        row = {"agent": deviation.agent, **single_levers(offer)}
         if isinstance(answer, Payoff):
             row["profit"] = answer.profits[deviation.agent]
             row |= {key: answer.metrics[key] for key in ("relaxed_periods", "shed_mwh")}
@@ -121,12 +130,16 @@ def _candidates(deviation: Deviation) -> Iterator[Row]:
             yield row | {"error": answer.cause}
 
 
-def _curves(deviation: Deviation, offers: Offers, space: OfferSpace) -> Iterator[tuple[Any, ...]]:
+def _curves(
+    deviation: Deviation, mixtures: Mixtures, space: OfferSpace
+) -> Iterator[tuple[Any, ...]]:
     """Profit against each lever, with the other levers at their unchanged values."""
-    unchanged = space.point(offers[deviation.agent])
+    unchanged = space.point(daily_part(likeliest(mixtures[deviation.agent])))
     for position, lever in enumerate(space.levers):
         curve = {}
         for offer, answer in deviation.tried.items():
+            if not isinstance(offer, Offer):
+                continue
             moved = {i for i, step in enumerate(space.point(offer)) if step != unchanged[i]}
             if moved <= {position}:
                 profit = answer.profits[deviation.agent] if isinstance(answer, Payoff) else None

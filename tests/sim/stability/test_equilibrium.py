@@ -53,7 +53,7 @@ def test_two_firms_are_reported_at_the_edge_of_the_range(make_market):
     assert summary["status"] == "converged"
     assert levers(summary) == [10, 10]
     assert levers(summary, "at_edge") == ["slope", "slope"]
-    assert any("edge of their range" in sentence for sentence in summary["verdict"])
+    assert any("edge of their range" in sentence for sentence in summary["details"])
     assert summary["starts_agree"] is True
     assert summary["contraction"] is None
 

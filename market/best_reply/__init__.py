@@ -1,0 +1,1 @@
+"""An upper bound on what a GENCO can earn with any hourly offers in its ranges."""

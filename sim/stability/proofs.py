@@ -1,0 +1,71 @@
+"""Upper bounds on the GENCOs' gains, beside the lower ones that the searches give."""
+
+from collections.abc import Sequence
+from dataclasses import astuple, replace
+from math import isfinite
+
+from agents.search.mixtures import Mixtures, combinations, rivals_of
+from agents.strategies import Game, Payoff
+from market.best_reply.bound import profit_bound
+from market.offers import AnyOffer, Offer, with_offers
+from market.outcome import ClearingError
+from sim.stability.deviations import Deviation
+from sim.stability.study import Study
+from sim.workers import Pool
+
+AIM = 0.004  # of the agent's stake: how near the gain found a bound is worth pushing
+
+_Task = tuple[str, dict[str, AnyOffer], AnyOffer, tuple[Offer, Offer], float]
+
+
+def with_proofs(
+    study: Study, mixtures: Mixtures, deviations: Sequence[Deviation], pool: Pool
+) -> list[Deviation]:
+    """Against mixtures or scenarios, the agent is granted knowledge of the draw."""
+    gencos = [d for d in deviations if d.agent in study.game.days[0].gencos]
+    draws = {d.agent: combinations(rivals_of(d.agent, mixtures)) for d in gencos}
+    tasks = [_task(study, d, dict(offers)) for d in gencos for offers, _ in draws[d.agent]]
+    found = pool.map(_bound, tasks, pool.share(study.game))
+    bounds = {agent: sum(chance * next(found) for _, chance in own) for agent, own in draws.items()}
+    return [_bracketed(study, d, bounds[d.agent]) if d.agent in bounds else d for d in deviations]
+
+
+def _task(study: Study, deviation: Deviation, rivals: dict[str, AnyOffer]) -> _Task:
+    agent = deviation.agent
+    lowest, highest = (
+        Offer(*ends) for ends in zip(*astuple(study.spaces[agent].ranges), strict=True)
+    )
+    tolerance = AIM * study.stake(agent, deviation.after.usual)
+    if deviation.possible_gain <= study.tolerance:
+        tolerance = min(tolerance, study.tolerance / 2)
+    return agent, rivals, deviation.offer, (lowest, highest), tolerance
+
+
+def _bound(game: Game, task: _Task) -> float:
+    agent, rivals, offer, levers, tolerance = task
+    total = 0.0
+    for day, weight in zip(game.days, game.weights, strict=True):
+        try:
+            known = replace(game, days=(day,), weights=(1.0,)).payoff({**rivals, agent: offer})
+            best = offer, known.profits[agent]
+            offered = with_offers(day, rivals)
+            total += weight * profit_bound(offered, game.rules, agent, levers, best, tolerance)
+        except ClearingError:
+            return float("inf")
+    return total
+
+
+def _bracketed(study: Study, deviation: Deviation, most: float) -> Deviation:
+    """A bound below a profit that was cleared is a numerical failure, and is not shown."""
+    agent, ranges = deviation.agent, study.spaces[deviation.agent].ranges
+    profit = deviation.before.usual.profits[agent]
+    cleared = [
+        answer.profits[agent]
+        for offer, answer in deviation.tried.items()
+        if isinstance(answer, Payoff) and ranges.holds(offer)
+    ]
+    slack = 1e-6 * study.stake(agent, deviation.after.usual) + study.rounding
+    if not isfinite(most) or most < max(cleared, default=most) - slack:
+        return deviation
+    bound = max(most - profit, deviation.possible_gain)
+    return replace(deviation, gain_bound=bound, proven_stable=bound <= study.tolerance)
