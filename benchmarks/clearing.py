@@ -29,16 +29,16 @@ def row(what: str, found: str, value: float, most: float, target: str) -> None:
 
 def time_row(what: str, seconds: float, peer_seconds: float, most: float) -> None:
     ratio = seconds / peer_seconds
-    row(what, f"{seconds:.3f} s, {ratio:.3f} ×", ratio, most, f"{most:g} ×")
+    row(what, f"{seconds:.3f} s, {ratio:.3g} ×", ratio, most, f"{most:g} ×")
 
 
 def gap_row(what: str, gap: float, most: float) -> None:
     row(what, f"{gap:.4%}", gap, most, f"{100 * most:g}%")
 
 
-def timed(day: MarketDay, rules: Rules) -> tuple[float, float | None]:
+def timed(day: MarketDay, rules: Rules, prove: bool = True) -> tuple[float, float | None]:
     started = perf_counter()
-    gap = clear(day, rules, SolverOptions()).gap
+    gap = clear(day, rules, SolverOptions(prove=prove)).gap
     return perf_counter() - started, gap
 
 
@@ -64,12 +64,15 @@ def lower_thresholds(days: list[MarketDay], peer_seconds: float) -> None:
 
 
 def after_one_change(day: MarketDay) -> None:
-    clear(day, Rules(), SolverOptions())
+    """As a search clears its candidates: verified, with no bound on the payment."""
     agents = [*day.gencos, *(dso.name for dso in day.dsos)]
     offered = [with_offers(day, {agent: offer}) for agent in agents for offer in CHANGES]
-    seconds = median(timed(changed, Rules())[0] for changed in offered)
-    what = f"Clearing {day.periods[0][:10]} again after one new offer: median of {len(offered)}"
-    time_row(what, seconds, peer.median_seconds([day] * 5), 0.15)
+    peer_seconds = peer.median_seconds([day] * 5)
+    for rules, target in (Rules(), 0.04), (Rules("lmp"), 0.004):
+        timed(day, rules)
+        seconds = median(timed(changed, rules, prove=False)[0] for changed in offered)
+        what = f"Clearing {day.periods[0][:10]} again after one new offer, {rules.pricing}"
+        time_row(f"{what}: median of {len(offered)}", seconds, peer_seconds, target)
 
 
 def main() -> None:

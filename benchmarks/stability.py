@@ -1,6 +1,7 @@
-"""Times `deviate` and `equilibrium` against PyPSA's time for the same day.
+"""Times the searches and proofs against PyPSA's time for the same day.
 
 python -m benchmarks.stability SCENARIO --start 2020-07-17 --out results/stability
+python -m benchmarks.stability SCENARIO --start 2020-07-17 --out results/months --months
 """
 
 import argparse
@@ -10,50 +11,74 @@ import sys
 import time
 from pathlib import Path
 
+import pandas as pd
+
 from benchmarks import peer
 from scenarios import load_scenario
 from sim.commands import options
-from sim.console import print_table
 
-TARGETS = {"deviate": 60, "equilibrium": 450}  # times the peer, on two workers
 PEER_REPEATS = 5
 RUN = Path(__file__).resolve().parents[1] / "run.py"
+NODAL, NO_WITHHOLDING = "--set=market.pricing=lmp", "--set=strategy.withhold=[0,0]"
+PROOF = ["deviate", "--prove", "--agent=GENCO2", "--set=strategy.offers=hourly", NO_WITHHOLDING]
+# Each command, and its target in times the peer, on two workers.
+JOBS = {
+    "deviate": (["deviate"], 12),
+    "hybrid": (["equilibrium"], 120),
+    "hybrid-no-withholding": (["equilibrium", NO_WITHHOLDING], 120),
+    "lmp": (["equilibrium", NODAL], 20),
+    "lmp-no-withholding": (["equilibrium", NODAL, NO_WITHHOLDING], 20),
+    "prove-lmp": ([*PROOF, NODAL], 15),
+    "prove-hybrid": (PROOF, None),
+}
+
+
+def timed(words: list[str], folder: Path) -> tuple[float, str]:
+    """Seconds, start-up and report included, and what was found."""
+    line = [sys.executable, str(RUN), *words, "--out", str(folder), "--overwrite"]
+    began = time.perf_counter()
+    subprocess.run(line, check=True, stdout=subprocess.DEVNULL)
+    seconds = time.perf_counter() - began
+    summary = json.loads((folder / f"{words[0]}.json").read_text(encoding="utf-8"))
+    if solution := summary.get("solution"):
+        return seconds, f"{solution['kind']}, ε {solution['relative_epsilon']:.2%}"
+    gains = pd.read_csv(folder / "tables" / "deviations.csv")
+    if "--prove" in words:
+        return seconds, f"bracket {((gains.gain_bound - gains.gain) / gains.best_profit).max():.2%}"
+    return seconds, f"gains {', '.join(f'{gain:,.0f}' for gain in gains.gain)}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     options.add_scenario(parser, days=False)
-    parser.add_argument("--out", type=Path, required=True, help="keeps a result folder for each")
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier results there")
+    parser.add_argument("--out", type=Path, required=True, help="each job replaces a folder here")
     parser.add_argument("--workers", type=options.positive_integer, default=2)
-    parser.add_argument("--only", choices=TARGETS, help="time this command alone")
+    parser.add_argument("--only", choices=JOBS, nargs="+", help="time these jobs alone")
+    parser.add_argument("--months", action="store_true", help="the 15th of each month instead")
     args = parser.parse_args()
 
     overrides = options.overrides_from(args)
     scenario = load_scenario(args.scenario, overrides)
     days = [forecast.day for forecast in scenario.forecast(scenario.dates[0])]
     peer_seconds = peer.median_seconds(days * PEER_REPEATS)
-
-    flags = [f"--set={key}={value}" for key, value in overrides.items()]
-    flags += ["--workers", str(args.workers), *["--overwrite"] * args.overwrite]
-    rows = []
-    for command in [args.only] if args.only else TARGETS:
-        folder = args.out / command
-        line = [sys.executable, str(RUN), command, args.scenario, *flags, "--out", str(folder)]
-        began = time.perf_counter()
-        if code := subprocess.run(line, check=False).returncode:
-            sys.exit(code)
-        seconds = time.perf_counter() - began  # start-up and report included
-        summary = json.loads((folder / f"{command}.json").read_text(encoding="utf-8"))
-        ratio, target = seconds / peer_seconds, TARGETS[command]
-        timing = [f"{seconds:.1f}", f"{ratio:.1f}", target, "met" if ratio <= target else "missed"]
-        rows.append([command, summary["status"], summary["candidates"], *timing])
-    print_table(
-        f"{scenario.name}, {scenario.dates[0]}, {args.workers} workers. "
-        f"PyPSA's day: {peer_seconds:.2f} s",
-        ["command", "status", "candidates", "seconds", "× PyPSA", "target", ""],
-        rows,
-    )
+    flags = [args.scenario, f"--workers={args.workers}"]
+    flags += [f"--set={key}={value}" for key, value in overrides.items()]
+    dates = [scenario.dates[0]]
+    if args.months:
+        dates = [dates[0].replace(month=month, day=15) for month in range(1, 13)]
+    names = args.only or [name for name in JOBS if not args.months or "no-withholding" in name]
+    print(f"PyPSA's day: {peer_seconds:.2f} s\n\n| Job | Day | Found | Time | Target |")
+    print("|---|---|---|---|---|")
+    for name in names:
+        words, target = JOBS[name]
+        for day in dates:
+            line = [*words, *flags, f"--start={day}", "--set=simulation.days=1"]
+            seconds, found = timed(line, args.out / f"{name}-{day}")
+            ratio = seconds / peer_seconds
+            aim = f"≤ {target} ×{', missed' * (ratio > target)}" if target else ""
+            print(
+                f"| {name} | {day} | {found} | {seconds:.0f} s, {ratio:.0f} × | {aim} |", flush=True
+            )
 
 
 if __name__ == "__main__":

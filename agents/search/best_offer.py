@@ -23,7 +23,7 @@ Asking = Generator[list[Offer], list[float], T]
 FAILED = -inf  # the profit to send for an offer that does not clear
 ROUNDING = 1e-8  # of the money at stake: a smaller gain is floating-point error
 SCAN_SHARE = 0.45
-GUIDED_BUDGET = 24  # offers that a search with a rough model can use well
+GUIDED_BUDGET = 52  # offers that a search with a rough model can use well
 PEAKS = 3  # how many of the scan's local maxima are refined
 
 
@@ -41,7 +41,7 @@ class Effort:
     @classmethod
     def guided(cls, budget: int | None = None, thorough: bool = True) -> "Effort":
         budget = budget or GUIDED_BUDGET
-        return cls(budget if thorough else max(budget // 4, 4), STEPS // 512, thorough=thorough)
+        return cls(budget if thorough else max(budget // 8, 4), STEPS // 512, thorough=thorough)
 
     @classmethod
     def quick(cls, small_game: bool, full_budget: int | None = None) -> "Effort":

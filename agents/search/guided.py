@@ -19,6 +19,8 @@ from market.records import Array
 Model = Callable[[Array], Array]  # profits, for rows of slope, markup and withhold
 
 _CUTS = {1: 64, 2: 12, 3: 5}  # of each range in the first scan, by the number of levers
+_TRUSTED = 10  # offers that the model may choose
+_LINE_CUTS = 6
 _REACH = 0.5  # of a range: how far an error of the model is expected to hold
 _DISTINCT = 0.12  # of a range
 
@@ -60,14 +62,41 @@ class _Guided(Search):
         yield from self.probe([self.start])
         if self.start:
             yield from self.probe(self.opening(hints))
-            kept = 2 * len(self.start) * self.effort.thorough
-            while len(self.tried) <= self.effort.budget - kept and (points := self.promising()):
-                yield from self.probe(points, kept)
-            if kept:
-                yield from self.climb(self.best_of(self.profits), STEPS // 48)
+            limit = min(self.effort.budget, _TRUSTED)
+            while len(self.tried) <= limit and (points := self.promising()):
+                yield from self.probe(points)
+            if self.effort.thorough:
+                yield from self.unguided()
             if self.effort.budget > GUIDED_BUDGET:
                 yield from self.explore(rng, ())
         return (yield from self.response())
+
+    def unguided(self) -> Asking[None]:
+        """Scans each lever through the best offer, as far as the budget allows, and narrows in.
+        Under the hybrid rules profit has teeth that no rough model knows of."""
+        best, levers = self.best_of(self.profits), range(len(self.start))
+        cuts = min((self.effort.budget - len(self.tried)) // (2 * len(levers)), _LINE_CUTS)
+        step = STEPS // 48
+        if cuts > 2:
+            step = STEPS // (2 * cuts)
+            for lever in reversed(levers):
+                line = [self.moved(best, lever, STEPS * n // cuts) for n in range(cuts + 1)]
+                yield from self.probe(line)
+                best = self.best_of([*line, best])
+        steps = dict.fromkeys(levers, step)
+        while steps and len(self.tried) <= self.effort.budget:
+            for lever, step in list(steps.items()):
+                best = self.best_of(self.profits)
+                sides = [self.moved(best, lever, best[lever] + way * step) for way in (-1, 1)]
+                yield from self.probe(sides)
+                changes = [self.profits.get(p, FAILED) - self.profits[best] for p in sides]
+                if self.best_of([best, *sides]) == best:
+                    steps[lever] = step // (6 if best in sides else 2)
+                if (
+                    max(map(abs, changes)) < self.worthwhile / 10
+                    or steps[lever] < self.effort.finest
+                ):
+                    del steps[lever]
 
     def opening(self, hints: Sequence[Offer]) -> list[Point]:
         """The model's peaks and the hints. A thorough search also tries what the model may miss."""
@@ -79,7 +108,7 @@ class _Guided(Search):
             for at in range(0, STEPS + 1, STEPS // 24)
         ]
         self.estimate([*product(cuts, repeat=len(levers)), *lines, self.start])
-        peaks = self.distinct(self.rough, 1 + self.effort.thorough)
+        peaks = self.distinct(self.rough, 2)
         self.estimate(self.around(peaks, STEPS // 24))
         points = [
             *(self.snap(self.space.point(hint)) for hint in hints),

@@ -14,6 +14,8 @@ from market.problem import islands
 from market.problem.scale import Scale
 from market.records import MarketDay, Rules
 
+ROUNDING = 1e-6  # added for each period, in the solvers' units: ten times their tolerance
+
 
 def profit_bound(
     day: MarketDay,
@@ -49,7 +51,7 @@ def profit_bound(
 
 
 def _island(leader: Leader, offered: MarketDay, goal: float, tolerance: float) -> float:
-    rules, extra = leader.rules, -leader.fixed_cost
+    rules, extra = leader.rules, ROUNDING * len(offered.periods) - leader.fixed_cost
     if rules.pricing == "redispatch" and len(leader.sides[0]):
         lines = tuple(replace(line, limit_mw=np.inf) for line in offered.lines)
         extra += _redispatch_margin(leader)

@@ -62,7 +62,7 @@ class Strategy(Section):
     )
     check_every: Count = key(0, "`run` searches for deviations this often; 0: never", "days", ge=0)
     search_budget: Annotated[Annotated[Count, Field(ge=4, le=10**6)] | None, MayBeUnset] = key(
-        None, "Offers tried for each agent in a search; by default 120 in a small market, else 24"
+        None, "Offers tried for each agent in a search; by default 120 in a small market, else 52"
     )
     budget: Annotated[Annotated[Count, Field(ge=1)] | None, MayBeUnset] = key(
         None,

@@ -115,7 +115,7 @@ def search_equilibrium(study: Study, unchanged: Offers) -> Plan[Equilibrium]:
     perturbed = plays.pop() if push_now else None
 
     starts = [first, *plays]
-    for play in starts:
+    for play in starts if study.small_game else ():
         if play.status == "settled" and all(other.status != "converged" for other in starts):
             yield from play.examine()
     reported = next((play for play in starts if play.status == "converged"), first)

@@ -43,7 +43,8 @@ def verdict(found: Solutions, truthful: Payoff) -> list[str]:
     elif starts > 1:
         ended = sum(bool(e.solution and e.solution.kind != "none") for e in found.endings)
         lines.append(
-            f"{ended} of {starts} starts ended here{'; no other ended' * (ended < starts)}."
+            f"{ended} of {starts} starts ended at or near "
+            f"it{'; no other ended' * (ended < starts)}."
         )
     return lines
 

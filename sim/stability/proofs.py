@@ -14,6 +14,7 @@ from sim.stability.study import Study
 from sim.workers import Pool
 
 AIM = 0.004  # of the agent's stake: how near the gain found a bound is worth pushing
+SMALL_SHARE = 0.01  # of its profit
 
 _Task = tuple[str, dict[str, AnyOffer], AnyOffer, tuple[Offer, Offer], float]
 
@@ -36,9 +37,17 @@ def _task(study: Study, deviation: Deviation, rivals: dict[str, AnyOffer]) -> _T
         Offer(*ends) for ends in zip(*astuple(study.spaces[agent].ranges), strict=True)
     )
     tolerance = AIM * study.stake(agent, deviation.after.usual)
-    if deviation.possible_gain <= study.tolerance:
-        tolerance = min(tolerance, study.tolerance / 2)
+    if (room := _negligible(study, deviation) - deviation.possible_gain) > 0:
+        tolerance = min(tolerance, room / 2)
     return agent, rivals, deviation.offer, (lowest, highest), tolerance
+
+
+def _negligible(study: Study, deviation: Deviation) -> float:
+    """The default tolerance follows the market's size, and can be all that a small firm earns."""
+    if study.settings.epsilon is not None:
+        return study.tolerance
+    profit = abs(deviation.before.usual.profits[deviation.agent])
+    return min(study.tolerance, max(SMALL_SHARE * profit, study.rounding))
 
 
 def _bound(game: Game, task: _Task) -> float:
@@ -68,4 +77,6 @@ def _bracketed(study: Study, deviation: Deviation, most: float) -> Deviation:
     if not isfinite(most) or most < max(cleared, default=most) - slack:
         return deviation
     bound = max(most - profit, deviation.possible_gain)
-    return replace(deviation, gain_bound=bound, proven_stable=bound <= study.tolerance)
+    return replace(
+        deviation, gain_bound=bound, proven_stable=bound <= _negligible(study, deviation)
+    )

@@ -28,6 +28,7 @@ from sim.stability.study import Study
 SAMPLED = {True: 4, False: 3}
 FINALISTS = {True: 3, False: 1}
 WORTHWHILE = {True: 2e-4, False: 6e-4}  # of the agent's stake
+MIXED_SHARE = 0.4  # of a full search's budget, against mixtures in a large market
 UNDERCUT = 12  # offers of the rivals
 CLEARINGS = 800  # about the most for a scan against mixtures in a small market
 
@@ -94,8 +95,11 @@ class _Replying:
             search = best_offer(self.space, current, effort, study.rounding, rng, hints)
         else:
             worthwhile = WORTHWHILE[self.effort.thorough] * study.stake(self.agent, unchanged)
+            effort = self.effort
+            if effort.thorough and len(self.rivals) > 1:  # mixing smooths the teeth of profit
+                effort = replace(effort, budget=max(int(effort.budget * MIXED_SHARE), 4))
             search = guided_offer(
-                *(self.space, current, self.effort, study.rounding),
+                *(self.space, current, effort, study.rounding),
                 *(self.rough, worthwhile, rng, hints),
             )
         if self.sample is self.rivals:

@@ -17,7 +17,8 @@ from sim.stability.study import Study
 Kind = Literal["pure", "mixed", "none"]
 
 WORST_EPSILON = 0.05  # relative: beyond it, offers are not called an equilibrium
-SAME_OUTCOME = 0.01  # of consumers' cost, and of each agent's stake
+SAME_COST = 0.01  # of consumers' cost
+SAME_PROFIT = 0.1  # of each agent's stake
 FIRST_SHARE = 0.7  # of the budget
 FULL_SEARCHES = 4  # for one start, at most
 ROUNDS = 12  # of quick replies between two full searches, at most
@@ -60,11 +61,11 @@ class Solution:
         return "pure" if is_pure(self.mixtures) else "mixed"
 
     def is_like(self, other: Payoff) -> bool:
-        ours, slack = self.payoff, max(SAME_OUTCOME, min(self.relative_epsilon, WORST_EPSILON))
+        ours, slack = self.payoff, max(SAME_COST, min(self.relative_epsilon, WORST_EPSILON))
         cost, other_cost = (payoff.metrics["consumer_cost"] for payoff in (ours, other))
         return abs(other_cost - cost) <= slack * abs(cost) and all(
             abs(other.profits[agent] - ours.profits[agent])
-            <= 2 * slack * self.study.stake(agent, ours)
+            <= SAME_PROFIT * self.study.stake(agent, ours)
             for agent in self.study.spaces
         )
 

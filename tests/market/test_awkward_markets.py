@@ -78,6 +78,10 @@ def test_every_feasible_awkward_market_clears(first):
     assert {seed: error for seed, (status, error, _) in endings.items() if status == "failed"} == {}
 
 
+def test_a_solver_that_breaks_down_does_not_pass_its_point_off_as_solved():
+    assert awkward.ending(13562)[0] != "failed"
+
+
 def test_the_feasibility_check_tells_a_surplus_from_a_shortage():
     def with_must_run(mw):
         return market({"1": 50}, [unit("A", "1", 20, mw, least=mw)])

@@ -81,6 +81,7 @@ def test_a_game_with_no_pure_equilibrium_is_a_cycle(make_market, play):
         market__pricing="pay_as_bid",
         strategy__markup=[0, 10],
         strategy__play=play,
+        strategy__mixing_budget=0,
     )
     summary = find_equilibrium(scenario).summary
     assert summary["status"] == "cycle"
@@ -89,6 +90,9 @@ def test_a_game_with_no_pure_equilibrium_is_a_cycle(make_market, play):
     assert max(markups) == 10
     assert min(markups) == pytest.approx(5, abs=0.7)
     assert len(summary["cycle"]["offers"]) == summary["cycle"]["length"] > 1
+    assert summary["solution"]["kind"] == "none"
+    assert set(summary["solution"]["metrics"].values()) == {None}
+    assert summary["headline"].startswith("No equilibrium found")
 
 
 def test_starts_that_end_at_different_equilibria_are_told_apart(make_market):

@@ -1,0 +1,66 @@
+"""No offer that is really cleared may earn more than the bound."""
+
+import numpy as np
+import pytest
+
+from benchmarks.awkward import awkward_market
+from market.best_reply.bound import profit_bound
+from market.clearing import clear
+from market.offers import HourlyOffer, Offer, with_offers
+from market.outcome import ClearingError
+from market.records import Rules, SolverOptions
+from market.settlement.accounts import period_profits
+from tests.market.markets import random_market
+
+LOWEST, HIGHEST = (0.8, -1.0, 0.0), (3.0, 10.0, 0.3)
+
+
+def densely(day, rules, agent, count, rng):
+    """Corners and random hourly offers, then each period's best of them all together."""
+    units = [unit.name for unit in day.units if unit.owner == agent]
+    shares = rng.uniform(-0.3, 1.3, (count, len(units), len(day.periods), 3)).clip(0, 1)
+    shares[0], shares[1] = 0, 1
+    tried, profits = [], []
+
+    def attempt(levers):
+        offer = HourlyOffer.of(dict(zip(units, levers, strict=True)))
+        offered = with_offers(day, {agent: offer})
+        try:
+            outcome = clear(offered, rules, SolverOptions(time_limit=1)).outcome
+        except ClearingError:
+            return
+        tried.append((offer, levers))
+        profits.append(period_profits(day, offered, rules, outcome)[agent])
+
+    for levers in LOWEST + shares * np.subtract(HIGHEST, LOWEST):
+        attempt(levers)
+    if not tried:
+        return None
+    winners = enumerate(np.argmax(profits, axis=0))
+    attempt(np.stack([tried[n][1][:, t] for t, n in winners], axis=1))
+    totals = np.sum(profits, axis=1)
+    return tried[totals.argmax()][0], totals.max()
+
+
+def bracket(day, rules, seed, count):
+    """The best profit found and the bound, which is pushed as low as it will go."""
+    agent = day.gencos[seed % len(day.gencos)]
+    if not (best := densely(day, rules, agent, count, np.random.default_rng(seed))):
+        return None
+    levers, tolerance = (Offer(*LOWEST), Offer(*HIGHEST)), 1e-4 * (abs(best[1]) + 1e-3)
+    return best[1], profit_bound(day, rules, agent, levers, (best[0], -np.inf), tolerance)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_under_lmp_the_bound_holds(seed):
+    found, bound = bracket(random_market(seed), Rules("lmp"), seed, 100)
+    assert found - 1e-6 * abs(found) - 1e-6 <= bound < np.inf
+
+
+@pytest.mark.parametrize("first", range(1, 41, 10))
+def test_under_every_rule_the_bound_holds_in_awkward_markets(first):
+    brackets = [bracket(*awkward_market(seed), seed, 12) for seed in range(first, first + 8)]
+    brackets = [pair for pair in brackets if pair]
+    assert len(brackets) > 5
+    for found, bound in brackets:
+        assert found - 1e-6 * abs(found) - 1e-6 <= bound
