@@ -17,6 +17,7 @@ Offers = Mapping[str, Offer]
 Status = Literal["converged", "settled", "cycle", "budget"]
 
 SAME_OFFER = STEPS // 100
+CLEAR_GAIN = 0.06  # of an agent's stake: a light search that finds this need not look further
 
 # Agents who undercut each other by a hair need thousands of rounds to go once round a cycle.
 # So when play stalls it moves to a coarse grid, where it must soon rest or repeat itself.
@@ -92,9 +93,13 @@ class Play:
             label = f"{self.label} confirming round {len(self.rounds)}"
             cycle = self.rounds[self.cycle_start :] if self.cycle_start is not None else []
             hints = {a: [*h, *(r.offers[a] for r in cycle)] for a, h in self._hints.items()}
-            self.deviations = yield from search_deviations(
-                self.study, pure(self.offers), label, hints
-            )
+            for study in (self.study.lighter, self.study):
+                self.deviations = yield from search_deviations(
+                    study, pure(self.offers), label, hints
+                )
+                if study is self.study or any(map(self._is_clear_gain, self.deviations)):
+                    break
+            assert self.deviations is not None
             self.spent += sum(len(deviation.tried) - 1 for deviation in self.deviations)
             if self.status != "cycle":
                 at_rest = all(d.possible_gain <= self.study.tolerance for d in self.deviations)
@@ -185,6 +190,10 @@ class Play:
         untried = len(self._finer) > len(COARSE_STRIDES)
         ratio = STALL_RATIO ** (1 - self.study.settings.damping)  # damped play is slow anyway
         return untried and bool(earlier) and min(recent) > ratio * min(earlier)
+
+    def _is_clear_gain(self, deviation: Deviation) -> bool:
+        stake = self.study.stake(deviation.agent, deviation.before.usual)
+        return deviation.gain > max(CLEAR_GAIN * stake, self.study.tolerance)
 
     def _was_refuted_before(self) -> bool:
         """A large market cannot afford many full searches."""

@@ -15,7 +15,7 @@ from sim.stability.study import Study
 
 PERTURBED = "perturbed"
 FIRST_START_SHARE = 0.55  # of the budget
-BRIEF_PLAY = 8  # offers for each agent, where the search for mixtures will follow anyway
+BRIEF_PLAY = 3  # offers for each agent, where the search for mixtures will follow anyway
 SAME_PROFIT = 0.005
 # In lattice steps. The ratio of small moves is partly rounding, so larger ones are preferred.
 MEASURABLE_MOVES = (40, 7)

@@ -41,7 +41,7 @@ def verdict(found: Solutions, truthful: Payoff) -> list[str]:
             f"{money(min(costs))} to {money(max(costs))}."
         )
     elif starts > 1:
-        ended = sum(bool(e.solution and e.solution.kind != "none") for e in found.endings)
+        ended = sum(found.counts(e.solution) for e in found.endings)
         lines.append(
             f"{ended} of {starts} starts ended at or near "
             f"it{'; no other ended' * (ended < starts)}."

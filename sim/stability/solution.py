@@ -87,8 +87,15 @@ class Solutions:
     @property
     def equilibria(self) -> list[Solution]:
         """The different ones."""
-        found = (ending.solution for ending in self.endings if not ending.like)
-        return [solution for solution in found if solution and solution.kind != "none"]
+        own = (ending.solution for ending in self.endings if not ending.like)
+        return [solution for solution in own if solution and self.counts(solution)]
+
+    def counts(self, solution: Solution | None) -> bool:
+        """Whether it is about as good an equilibrium as the reported one."""
+        if solution is None or solution.kind == "none":
+            return False
+        bar = max(SAME_COST, 2 * self.reported.relative_epsilon)
+        return solution.on_target or solution.relative_epsilon <= bar
 
 
 def search_solutions(study: Study, found: Equilibrium) -> Plan[Solutions]:
@@ -113,7 +120,10 @@ def _follow(
         best = yield from _solution(study, mixing.mixtures, play.deviations)
         best = replace(best, converged=play.status == "converged")
     at_rest = play.status in ("converged", "settled") and not study.hourly
-    for attempt in range(1, FULL_SEARCHES + 1):
+    # Once there is an answer, another start only shows how far apart equilibria lie.
+    checking = study.lighter if any(s.on_target for s in known.values()) else study
+    attempts = FULL_SEARCHES if checking is study else 1
+    for attempt in range(1, attempts + 1):
         if best and (best.on_target or meter.spent >= limit):
             break
         for _ in range(ROUNDS * (1 + 3 * study.small_game)):
@@ -126,10 +136,10 @@ def _follow(
         if earlier and meter.spent >= limit:
             break
         at_rest = False
-        last = attempt == FULL_SEARCHES or meter.spent >= limit or mixing.is_finished
+        last = attempt == attempts or meter.spent >= limit or mixing.is_finished
         label = f"{play.label} confirming mixtures {attempt}"
         if last or not (yield from _is_refuted(mixing, label)):
-            search = search_deviations(study, mixing.mixtures, label, _hints(mixing), False)
+            search = search_deviations(checking, mixing.mixtures, label, _hints(mixing), False)
             checked = yield from _solution(study, mixing.mixtures, (yield from search))
             best = min(filter(None, (best, checked)), key=lambda s: s.relative_epsilon)
             if last or checked.on_target:

@@ -91,10 +91,10 @@ def _profits(solution: Solution) -> Iterator[dict[str, Any]]:
 def _starts(found: Solutions) -> Iterator[dict[str, Any]]:
     for ending in sorted(found.endings, key=lambda ending: int(ending.start)):
         solution = ending.solution
-        metrics = solution.payoff.metrics if solution and solution.kind != "none" else {}
+        metrics = solution.payoff.metrics if solution and found.counts(solution) else {}
         yield {
             "start": ending.start,
-            "kind": solution.kind if solution else "none",
+            "kind": solution.kind if solution and metrics else "none",
             "like": ending.like,
             "relative_epsilon": solution.relative_epsilon if solution else np.nan,
             **{name: metrics.get(name, np.nan) for name in _COSTS},

@@ -1,7 +1,7 @@
 """What a stability analysis of one day works with: the game, the players and the tolerances."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from zlib import crc32
@@ -68,6 +68,14 @@ class Study:
         """How candidates are cleared. Only the hybrid rules take long to prove."""
         convex = self.game.rules.pricing in ("lmp", "redispatch")
         return "usual" if self.small_game or convex else "quick"
+
+    @cached_property
+    def lighter(self) -> "Study":
+        """For searches on which the reported solution does not rest, where clearings are dear."""
+        if self.scanning == "usual":
+            return self
+        budget = max(self.full_effort.budget // 3, 4)
+        return replace(self, settings=self.settings.model_copy(update={"search_budget": budget}))
 
     def stake(self, agent: str, payoff: Payoff) -> float:
         """What the agent's gain is measured against."""
