@@ -7,7 +7,7 @@ import pytest
 
 from examples.line_upgrade import study
 from sim.cli import build_parser, main
-from tests.running import ROOT, SHORT_SEARCH
+from tests.running import ROOT, SHORT_SEARCH, settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 STUDIES = ["pricing-rules", "threshold", "flexibility", "merger"]
@@ -46,9 +46,10 @@ def test_the_first_commands_run(page, tmp_path, monkeypatch):
 def test_each_study_runs_when_cut_short(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (words,) = commands(ROOT / "docs" / "studies" / f"{name}.md")
-    short = ["--days", "1", "--replications", "1", "--workers", "1", "--no-report", *SHORT_SEARCH]
-    nodal = ["--set", "market.pricing=lmp"] if "--deviate" in words else []
-    assert main([*words, *short, *nodal]) == 0
+    short = ["--days", "1", "--replications", "1", "--workers", "1", "--no-report"]
+    keys = {"search_budget": 4, "budget": 1, "mixing_budget": 0, "starts": 1, "perturbation": 0}
+    brief = settings({f"strategy.{key}": value for key, value in keys.items()})
+    assert main([*words, *short, *brief]) == 0
 
 
 def test_the_study_from_python():
