@@ -159,4 +159,5 @@ class SolverOptions:
     time_limit: float = 60.0
     presolve: bool = False
     prove: bool = True  # if not, the same outcome is found with no bound on its payment
+    explain: bool = True  # try to prove that periods relaxed on suspicion had to be
     reverse: bool = False  # hand the records to the solvers in the opposite order

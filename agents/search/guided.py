@@ -83,15 +83,15 @@ class _Guided(Search):
                 line = [self.moved(best, lever, STEPS * n // cuts) for n in range(cuts + 1)]
                 yield from self.probe(line)
                 best = self.best_of([*line, best])
-        steps = dict.fromkeys(levers, step)
+        best, steps = self.best_of(self.profits), dict.fromkeys(levers, step)
         while steps and len(self.tried) <= self.effort.budget:
             for lever, step in list(steps.items()):
-                best = self.best_of(self.profits)
                 sides = [self.moved(best, lever, best[lever] + way * step) for way in (-1, 1)]
                 yield from self.probe(sides)
                 changes = [self.profits.get(p, FAILED) - self.profits[best] for p in sides]
-                if self.best_of([best, *sides]) == best:
+                if (better := self.best_of([best, *sides])) == best:
                     steps[lever] = step // (6 if best in sides else 2)
+                best = better
                 if (
                     max(map(abs, changes)) < self.worthwhile / 10
                     or steps[lever] < self.effort.finest

@@ -49,7 +49,7 @@ def search(rule: Rule, options: SolverOptions, effort: Effort) -> Answer | None:
     if not options.prove:
         return Answer(progress.best, stage.levels, stage.needed, -np.inf)
     progress, bound = _proven(stage, progress, options.gap, effort)
-    beside = cannot_obey(stage, effort)
+    beside = cannot_obey(stage, effort) if options.explain else None
     return Answer(progress.best, stage.levels, stage.needed, bound, beside, progress.others)
 
 

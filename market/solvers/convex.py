@@ -55,7 +55,9 @@ def solve_exactly(program: Program) -> Solution | None:
             return None
         if small.curvature.any() or found is None:
             near = _clarabel(small) or near
-            found = (near and polish(small, near)) or active_set(small)[0] or near
+            found = (
+                (near and polish(small, near)) or active_set(small, 1 if near else 20)[0] or near
+            )
     return found and reduction.solution(found)
 
 

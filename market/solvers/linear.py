@@ -60,10 +60,12 @@ def solve_linear(program: Program) -> Array | None:
     return None
 
 
-def active_set(program: Program) -> tuple[Solution | None, bool]:
-    """By simplex or, with curvature, by HiGHS's QP solver; and whether it is infeasible."""
+def active_set(program: Program, patience: int = 20) -> tuple[Solution | None, bool]:
+    """By simplex or, with curvature, by HiGHS's QP solver; and whether it is infeasible.
+
+    `patience` is in iterations for each column. Where the QP solver stalls, each is slower."""
     size = len(program.cost)
-    solver = load(program, presolve="off", qp_iteration_limit=20 * size + 1000)
+    solver = load(program, presolve="off", qp_iteration_limit=patience * size + 1000)
     if len(curved := np.flatnonzero(program.curvature)):
         starts = np.searchsorted(curved, np.arange(size + 1)).astype(np.int32)
         triangular = int(highspy.HessianFormat.kTriangular)

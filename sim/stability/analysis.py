@@ -183,7 +183,8 @@ class _Job:
         )
 
     def _market_power(self, mixtures: Mixtures) -> tuple[dict[str, float], pd.DataFrame]:
-        game, powers, weights = self.game, [], []
+        game = replace(self.game, options=replace(self.game.options, explain=False))
+        powers, weights = [], []
         for offers, chance in combinations(mixtures):
             cleared = zip(game.days, game.clearings(offers), strict=True)
             powers += [market_power(day, clearing.outcome) for day, clearing in cleared]
@@ -221,7 +222,7 @@ def _describe_play(found: Equilibrium) -> dict[str, Any]:
         "start": int(play.label),
         "agents": {
             agent: as_plain(play.offers[agent])
-            | {"profit": play.rounds[-1].profits[agent], "gain": gain}
+            | {"profit": found.deviations[0].before.usual.profits[agent], "gain": gain}
             | {"at_edge": " ".join(found.edges[agent])}
             for agent, gain in gains.items()
         },

@@ -165,7 +165,7 @@ class Play:
     def _record(
         self, offers: Offers, gains: dict[str, float], search: Literal["", "quick", "full"]
     ) -> Plan[None]:
-        payoff = yield from must_clear(pure(offers))
+        payoff = yield from must_clear(pure(offers), self.study.scanning)
         self.rounds.append(Round(offers, payoff.profits, gains, search, self._stride, self.spent))
         self._seen.setdefault(tuple(offers.values()), len(self.rounds) - 1)
         self.deviations = None

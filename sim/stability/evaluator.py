@@ -81,12 +81,12 @@ def _clear(game: Game, request: Request) -> Answer:
 
 
 def _ways_to_solve(game: Game, time_limit: float) -> dict[str, Game]:
-    options = game.options
+    options = replace(game.options, explain=False)  # it takes long, and changes no figure
     tight = replace(
         options, gap=options.gap * TIGHTER, time_limit=min(options.time_limit, time_limit)
     )
     return {
-        "usual": game,
+        "usual": replace(game, options=options),
         "quick": replace(game, options=replace(options, prove=False)),
         "tight": replace(game, options=tight),
         "reversed": replace(game, options=replace(options, reverse=True)),

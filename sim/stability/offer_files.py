@@ -24,6 +24,7 @@ from scenarios import InputError, Scenario
 from scenarios.faults import Fault, Findings, shown, suggest
 from scenarios.reading.offer_rows import read_offer_rows
 from scenarios.reading.typed_rows import Row
+from scenarios.schema.settings import Files
 from sim.console import warn
 from sim.results.csv_tables import has_table, table_path
 
@@ -55,15 +56,16 @@ def plain_mixtures(mixtures: Mixtures) -> dict[str, list[dict[str, Any]]]:
 
 def read_offers(path: Path, scenario: Scenario) -> Mixtures:
     """From a table, an equilibrium.json, or the result folder of a search."""
+    files = scenario.settings.files
     if path.is_dir():
         names = [name for name in ("solution", "best_offers") if has_table(path, name)]
         if not names:
             raise InputError(f"{path} has neither tables/solution.csv nor tables/best_offers.csv")
-        path = table_path(path, names[0])
+        path, files = table_path(path, names[0]), Files(encoding="utf-8")
     if path.suffix.lower() == ".json":
         return _from_json(path)
     findings = Findings()
-    rows = read_offer_rows(path, scenario.settings.files, scenario.rules.currency, findings)
+    rows = read_offer_rows(path, files, scenario.rules.currency, findings)
     findings.raise_faults()
     mixtures = _from_rows(rows, scenario.agents)
     if not mixtures:

@@ -17,6 +17,7 @@ from sim.stability.study import Study
 Kind = Literal["pure", "mixed", "none"]
 
 WORST_EPSILON = 0.05  # relative: beyond it, offers are not called an equilibrium
+NEAR_TARGET = 5  # times strategy.relative_epsilon
 SAME_COST = 0.01  # of consumers' cost
 SAME_PROFIT = 0.1  # of each agent's stake
 FIRST_SHARE = 0.7  # of the budget
@@ -118,8 +119,11 @@ def _follow(
     best = None
     if play.deviations and not study.hourly:
         best = yield from _solution(study, mixing.mixtures, play.deviations)
-        best = replace(best, converged=play.status == "converged")
-    at_rest = play.status in ("converged", "settled") and not study.hourly
+        # The default tolerance of play follows the market's size, which can dwarf a firm's profit.
+        near = best.relative_epsilon <= NEAR_TARGET * study.settings.relative_epsilon
+        if play.status == "converged" and (near or study.settings.epsilon is not None):
+            best = replace(best, converged=True)
+    at_rest = play.status == "settled" and not study.hourly
     # Once there is an answer, another start only shows how far apart equilibria lie.
     checking = study.lighter if any(s.on_target for s in known.values()) else study
     attempts = FULL_SEARCHES if checking is study else 1
