@@ -12,7 +12,7 @@ from market.settlement.accounts import period_profits, settle
 from market.verification import topology
 from market.verification.audit import Audit
 from market.verification.physics import check_physics
-from market.verification.regret import regret_tolerance
+from market.verification.regret import regret_tolerance, regrets
 from tests.market.markets import market, series, three_bus, triangle, unit
 from tests.market.verification.test_verification import DAY, DSO, cleared, rejected
 
@@ -118,3 +118,21 @@ def test_the_regret_allowed_follows_the_currency():
     rules = Rules("lmp", price_cap=3e6)
     allowed = regret_tolerance(Audit(day, rules), cleared(day, rules))
     assert allowed == pytest.approx(1024 * (1e-4 + 1e-7 * 32 * 50))
+
+
+def test_each_shiftable_load_adds_its_own_regret():
+    nodes = tuple(FeederNode(name, series(10, 2), 0.2, 0.2) for name in ("root", "end"))
+    dso = replace(DSO, bus="1", nodes=nodes, units=(), storage=())
+    units = [unit("A", "1", 20, 100, periods=2), unit("B", "1", 70, 100, periods=2)]
+    day, rules = market({"1": [30, 130]}, units, dsos=[dso]), Rules("lmp")
+    idle = with_feeder(cleared(day, rules), shift=np.zeros((2, 2)))
+    assert regrets(Audit(day, rules), idle)["D"] == pytest.approx(2 * 2 * (70 - 20))
+
+
+def test_a_dso_may_set_the_mcp_where_no_genco_is_marginal():
+    own = (unit("DG", "root", 40, 30, owner="D"),)
+    dso = replace(DSO, nodes=(FeederNode("root", series(5, 1)),), lines=(), units=own, storage=())
+    day = market({"1": 0, "2": 0, "3": 60}, [unit("A", "1", 10, 50)], triangle((99, 99, 99)), [dso])
+    outcome = cleared(day, Rules("pay_as_bid"))
+    assert (outcome.mcp[0, 0], outcome.price[0, 0]) == pytest.approx((40, 10))
+    assert not outcome.relaxed[0]

@@ -131,3 +131,13 @@ def test_a_file_system_without_locks_is_used_with_a_warning(tmp_path, monkeypatc
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
     run("triopoly", run("triopoly", tmp_path), "--overwrite")
     assert "has no file locks (no locks here)" in capsys.readouterr().err
+
+
+def test_a_sweep_with_a_store_of_format_2_opens_and_resumes(tmp_path):
+    folder = restore("sweep-2", tmp_path)
+    words = ["sweep", "triopoly", "--vary", "policy.load_scale=1,1.1", "--equilibrium"]
+    words += ["--set", "strategy.starts=1", "--set", "strategy.perturbation=0", "--workers", 1]
+    assert gridgame(*words, "--out", folder, "--resume") == 0
+    found = load_results(folder).equilibria
+    assert set(found.kind) == {"pure"}
+    assert found.mean_price_low.tolist() == pytest.approx([26] * 3 + [26.6] * 3, rel=1e-3)

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from agents.search import game
-from market.offers import Offer
+from market.offers import HourlyOffer, Offer
 from scenarios import InputError
 from sim import load_results
 from sim.cli import main
@@ -86,6 +86,13 @@ def test_the_first_checkpoint_format_opens(tmp_path):
     saved = journal.load(path)
     assert saved[Request.of({"A": Offer(slope=1.5)})].profits["A"] == 50.625
     assert saved[Request.of({"A": Offer(withhold=1)}, "tight")] == Failure("50 MW short")
+
+
+def test_the_second_checkpoint_format_opens(tmp_path):
+    path = tmp_path / "clearings.jsonl"
+    path.write_bytes((Path(__file__).parent / "checkpoint-v2.jsonl").read_bytes())
+    request = Request.of({"A": HourlyOffer.of({"A": [[1.5, 0, 0]]})}, "quick")
+    assert journal.load(path)[request].period_profits["A"] == pytest.approx([50.625])
 
 
 @pytest.mark.parametrize(
