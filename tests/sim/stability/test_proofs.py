@@ -58,3 +58,9 @@ def test_a_bound_that_is_missing_or_refuted_is_blank(monkeypatch, bound):
     table = proven(load_scenario("triopoly"), agents=["A"])
     assert table.gain_bound.isna().all()
     assert not table.proven_stable.any()
+
+
+def test_an_hourly_equilibrium_of_one_period_is_the_daily_one():
+    scenario = load_scenario("triopoly", {"strategy.starts": 1, "strategy.offers": "hourly"})
+    solution = find_equilibrium(scenario, prove=True).summary["solution"]
+    assert list(solution["profits"].values()) == pytest.approx([135] * 3, rel=3e-3)
