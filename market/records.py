@@ -134,6 +134,11 @@ class MarketDay:
     def gencos(self) -> tuple[str, ...]:
         return tuple(sorted({unit.owner for unit in self.units}))
 
+    def units_of(self, agent: str) -> list[Unit]:
+        """A GENCO's, or those in a DSO's feeder."""
+        in_feeder = (unit for dso in self.dsos if dso.name == agent for unit in dso.units)
+        return [*(unit for unit in self.units if unit.owner == agent), *in_feeder]
+
 
 @dataclass(frozen=True)
 class Rules:

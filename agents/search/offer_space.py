@@ -100,9 +100,7 @@ def apart(one: Point, other: Point) -> int:
 
 def _useful_levers(agent: str, day: MarketDay) -> set[str]:
     dsos = [dso for dso in day.dsos if dso.name == agent]
-    owned = [unit for unit in day.units if unit.owner == agent]
-    owned += [unit for dso in dsos for unit in dso.units]
-    movable = [unit for unit in owned if (unit.max_mw > unit.min_mw).any()]
+    movable = [unit for unit in day.units_of(agent) if (unit.max_mw > unit.min_mw).any()]
     shifts = any(node.shift_up or node.shift_down for dso in dsos for node in dso.nodes)
     stores = any(s.charge_mw or s.discharge_mw for dso in dsos for s in dso.storage)
     useful = {

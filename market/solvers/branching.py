@@ -5,16 +5,14 @@ import heapq
 import time
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 
 from market.records import Array, Mask
 from market.solvers.effort import Effort, Result
-from market.solvers.linear import load, run
+from market.solvers.linear import load, run_warm
 from market.solvers.program import Program
 from market.solvers.tangents import Squares
 
-_STATUS = highspy.HighsModelStatus
 _SHORT_SEARCH = 100  # nodes
 
 
@@ -76,7 +74,7 @@ def branch(
             break
         node = _pop_latest(queue) if long and known == np.inf else heapq.heappop(queue)
         solver.changeColsBounds(len(binaries), binaries, node.lower, node.upper)
-        value = _solve(solver)
+        value = run_warm(solver)
         if value is None:
             # The node keeps its parent's bound; its children are often easier.
             free = np.flatnonzero(node.lower < node.upper)
@@ -93,25 +91,11 @@ def branch(
         if choice := rounding.apply(x):
             _split(queue, node, *choice)
         elif len((missed := squares.missed(x, effort.tolerance))[0]):
-            values, columns, least = squares.rows(*missed)
-            starts = np.arange(0, len(values), 2)
-            solver.addRows(len(least), least, least + np.inf, len(values), starts, columns, values)
+            squares.add_to_solver(solver, *missed)
             heapq.heappush(queue, node)
         else:
             best, known, floor = x, value, min(floor, value)
     return Result(min(floor, queue[0].bound) if queue else floor, best, finished)
-
-
-def _solve(solver: highspy.Highs) -> float | None:
-    """The LP's optimum; inf if it is infeasible, and None if even a cold start cannot tell."""
-    for _ in range(2):
-        status = run(solver)
-        if status == _STATUS.kOptimal:
-            return solver.getObjectiveValue()
-        if status == _STATUS.kInfeasible:
-            return np.inf
-        solver.clearSolver()
-    return None
 
 
 def _split(queue: list[_Node], node: _Node, binary: int, on_first: bool) -> None:

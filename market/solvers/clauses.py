@@ -4,15 +4,13 @@ import heapq
 from dataclasses import dataclass
 from itertools import count
 
-import highspy
 import numpy as np
 
 from market.records import Array, Index
-from market.solvers.linear import load, run
+from market.solvers.linear import load, run_warm
 from market.solvers.program import Program
 from market.solvers.tangents import Squares
 
-_STATUS = highspy.HighsModelStatus
 _ZERO = 1e-7
 
 
@@ -69,15 +67,10 @@ class ClauseSolver:
     def _relaxed(self, lower: Array, upper: Array) -> tuple[float, Array | None]:
         self.solver.changeColsBounds(len(lower), self.columns, lower, upper)
         self._envelop(lower, upper)
-        for _ in range(2):
-            status = run(self.solver)
-            if status == _STATUS.kOptimal:
-                x = np.array(self.solver.getSolution().col_value)
-                return self.solver.getObjectiveValue(), x
-            if status == _STATUS.kInfeasible:
-                return np.inf, None
-            self.solver.clearSolver()
-        return -np.inf, None
+        value = run_warm(self.solver)
+        if value is None:
+            return -np.inf, None
+        return value, None if value == np.inf else np.array(self.solver.getSolution().col_value)
 
     def _envelop(self, lower: Array, upper: Array) -> None:
         """McCormick's two planes below d·s. Each is exact at one end of the range of s."""
@@ -111,7 +104,5 @@ class ClauseSolver:
     def _add_tangents(self, x: Array, cost: Array, tolerance: float) -> bool:
         which, at = self.squares.missed(x, tolerance)
         counted = cost[self.squares.square[which]] > 0
-        values, columns, least = self.squares.rows(which[counted], at[counted])
-        starts = np.arange(0, len(values), 2)
-        self.solver.addRows(len(least), least, least + np.inf, len(values), starts, columns, values)
+        self.squares.add_to_solver(self.solver, which[counted], at[counted])
         return bool(counted.any())

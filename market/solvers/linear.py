@@ -46,6 +46,18 @@ def run(solver: highspy.Highs) -> highspy.HighsModelStatus:
     return solver.getModelStatus()
 
 
+def run_warm(solver: highspy.Highs) -> float | None:
+    """The LP's optimum; inf if it is infeasible, and None if even a cold start cannot tell."""
+    for _ in range(2):
+        status = run(solver)
+        if status == highspy.HighsModelStatus.kOptimal:
+            return solver.getObjectiveValue()
+        if status == highspy.HighsModelStatus.kInfeasible:
+            return np.inf
+        solver.clearSolver()
+    return None
+
+
 def solve_linear(program: Program) -> Array | None:
     """None if no optimum was found."""
     reduction = reduce(program)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import highspy
 import numpy as np
 
 from market.records import Array, Mask
@@ -48,6 +49,11 @@ class Squares:
         values = np.column_stack([np.ones(count), -2 * factor * at]).ravel()
         columns = np.column_stack([self.square[which], self.base[which]]).ravel()
         return values, columns, -factor * at**2
+
+    def add_to_solver(self, solver: highspy.Highs, which: np.ndarray, at: Array) -> None:
+        values, columns, least = self.rows(which, at)
+        starts = np.arange(0, len(values), 2)
+        solver.addRows(len(least), least, least + np.inf, len(values), starts, columns, values)
 
     def added_to(self, program: Program, which: np.ndarray, at: Array) -> Program:
         values, columns, lower = self.rows(which, at)

@@ -78,8 +78,7 @@ def read_offers(path: Path, scenario: Scenario) -> Mixtures:
 def checked(agent: str, given: AnyOffer | Mixture, day: MarketDay) -> Mixture:
     """One offer or a mixture, as a mixture that fits the day and sums to 1."""
     mixture = given if isinstance(given, Mapping) else {given: 1.0}
-    units = {unit.name for unit in day.units if unit.owner == agent}
-    units |= {unit.name for dso in day.dsos if dso.name == agent for unit in dso.units}
+    units = {unit.name for unit in day.units_of(agent)}
     for offer in mixture:
         if not can_be_offered(offer):
             raise InputError(

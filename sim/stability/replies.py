@@ -134,8 +134,7 @@ class _Replying:
 
     def hourly(self, known: list[AnyOffer]) -> Plan[AnyOffer]:
         day = self.study.game.days[0]
-        units = [u.name for u in day.units if u.owner == self.agent]
-        units += [u.name for dso in day.dsos if dso.name == self.agent for u in dso.units]
+        units = [unit.name for unit in day.units_of(self.agent)]
         best = known[0]
         if not units or not self.space.levers:
             return best
