@@ -2,17 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import ClassVar
 
 import mesa
 
-from agents.market_operator import Bid, Session
+from agents.market_operator import Bid
 from agents.strategies import Situation, Strategy
+from market.horizon import first_periods
 from market.offers import AnyOffer, Offer, can_be_offered, daily_part, single_levers
 from market.outcome import VerificationError
-from market.records import Dso, MarketDay, Unit
-from market.settlement.accounts import dso_cost, running_cost
+from market.records import Dso, MarketDay, Storage, Unit
+from market.settlement.costs import dso_cost, store_costs, unit_costs
+from market.trading import Session
 from market.verification.regret import regret_tolerance
 
 
@@ -51,7 +53,8 @@ class Participant(mesa.Agent, ABC):
 
     @abstractmethod
     def receive_forecast(self, days: Sequence[MarketDay]) -> None:
-        """Keep this agent's own plant, at true costs, from each of today's scenarios."""
+        """Keep this agent's own plant, at true costs, from each of today's scenarios. With a
+        real-time market, the day as it turns out comes last."""
 
     @abstractmethod
     def bid(self, scenario: int) -> Bid:
@@ -77,7 +80,7 @@ class Participant(mesa.Agent, ABC):
         """Refuse a schedule that is not this agent's best answer to the posted prices."""
         self.regret = 0.0
         for session in sessions:
-            day, outcome = session.offered, session.clearing.outcome
+            day, outcome = session.horizon
             regret = session.regrets[self.name]
             if not regret <= regret_tolerance(session.audit, outcome):
                 raise VerificationError(
@@ -90,7 +93,10 @@ class Participant(mesa.Agent, ABC):
     def keep_books(self, sessions: Sequence[Session]) -> None:
         self.ledger.book(
             sum(session.weight * session.revenue[self.name] for session in sessions),
-            sum(session.weight * self.true_cost(s, session) for s, session in enumerate(sessions)),
+            sum(
+                session.weight * self.true_cost(-1 if session.real_time else s, session)
+                for s, session in enumerate(sessions)
+            ),
         )
 
     def learn(self) -> None:
@@ -100,17 +106,28 @@ class Participant(mesa.Agent, ABC):
 class GencoAgent(Participant):
     role = "genco"
     units: list[tuple[Unit, ...]]  # for each scenario
+    storage: tuple[Storage, ...]
 
     def receive_forecast(self, days: Sequence[MarketDay]) -> None:
         self.units = [tuple(u for u in day.units if u.owner == self.name) for day in days]
+        self.storage = tuple(store for store in days[0].storage if store.owner == self.name)
 
     def bid(self, scenario: int) -> Bid:
-        return Bid(units=tuple(self.offer.for_unit(unit) for unit in self.units[scenario]))
+        units = tuple(map(self.offer.for_unit, self.units[scenario]))
+        return Bid(units, storage=tuple(map(self.offer.for_store, self.storage)))
 
     def true_cost(self, scenario: int, session: Session) -> float:
-        mine = [g for g, unit in enumerate(session.offered.units) if unit.owner == self.name]
-        dispatch = session.clearing.outcome.dispatch[:, mine]
-        return running_cost(self.units[scenario], dispatch, session.offered.hours)
+        day, outcome = session.delivered
+        mine = [g for g, unit in enumerate(day.units) if unit.owner == self.name]
+        units = [
+            unit if unit.on is None else replace(unit, on=day.units[g].on)
+            for unit, g in zip(self.units[scenario], mine, strict=True)
+        ]
+        cost = unit_costs(units, outcome.dispatch[:, mine], day.hours).sum()
+        if self.storage:
+            discharge = outcome.discharge[:, [store.owner == self.name for store in day.storage]]
+            cost += store_costs(self.storage, discharge, day.hours).sum()
+        return float(cost)
 
 
 class DsoAgent(Participant):
@@ -124,6 +141,8 @@ class DsoAgent(Participant):
         return Bid(dsos=(self.offer.for_dso(self.feeders[scenario]),))
 
     def true_cost(self, scenario: int, session: Session) -> float:
-        position = [dso.name for dso in session.offered.dsos].index(self.name)
-        schedule = session.clearing.outcome.feeders[position]
-        return dso_cost(self.feeders[scenario], schedule, session.rules, session.offered.hours)
+        (day, outcome), feeder = session.delivered, self.feeders[scenario]
+        schedule = outcome.feeders[[dso.name for dso in day.dsos].index(self.name)]
+        if session.horizon.day.lookahead:
+            feeder = first_periods(feeder, len(day.periods))
+        return float(dso_cost(feeder, schedule, session.rules, day.hours).sum())

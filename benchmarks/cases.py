@@ -20,7 +20,7 @@ import numpy as np
 from market.clearing import clear
 from market.outcome import Clearing, ClearingError
 from market.records import MarketDay, Pricing, Rules, SolverOptions
-from market.settlement.accounts import production_cost
+from market.settlement.costs import production_cost
 from scenarios import InputError
 from scenarios.importers import import_case
 

@@ -40,7 +40,7 @@ def solve(day: MarketDay, time_limit: float = inf) -> PeerResult:
     if condition != "optimal" or network.objective is None:
         raise RuntimeError(f"PyPSA ended as {condition!r} after {seconds:.1f} s")
     units = (*day.units, *(unit for dso in day.dsos for unit in dso.units))
-    constant = sum(unit.cost_c for unit in units) * day.hours * len(day.periods)
+    constant = sum(float(np.mean(u.cost_c)) for u in units) * day.hours * len(day.periods)
     price = network.buses_t.marginal_price.reindex(
         columns=[bus.name for bus in day.buses], fill_value=0.0
     )

@@ -4,6 +4,7 @@ import time
 from dataclasses import replace
 
 from market.bilevel.solve import solve_bilevel
+from market.horizon import kept, kept_outcome
 from market.least_cost.readout import nodal_outcome, read_outcome
 from market.least_cost.solve import least_cost
 from market.outcome import Clearing, Outcome, Solved, Status
@@ -18,7 +19,8 @@ OPTIMAL_GAP = 1e-6
 
 
 def clear(day: MarketDay, rules: Rules, options: SolverOptions) -> Clearing:
-    """Clear the offers in `day`. Raises `ClearingError` rather than return a doubtful outcome."""
+    """Clear the offers in `day`, whose units are as committed. Raises `ClearingError` rather than
+    return a doubtful outcome."""
     deadline = time.monotonic() + options.time_limit
     scale = Scale.of(day, rules)
     scaled = scale.day(day)
@@ -33,7 +35,7 @@ def clear(day: MarketDay, rules: Rules, options: SolverOptions) -> Clearing:
 
     outcome = joined({})
     regret = verify(day, rules, outcome, scale)
-    payment = operator_payment(day, rules, outcome)
+    payment = operator_payment(kept(day), rules, kept_outcome(day, outcome))
     doubtful = [t for t in day.periods if any(t in part.doubtful for part in solved)]
     rivals = [joined({i: rival}) for i, part in enumerate(solved) for rival in part.rivals]
     warnings = warnings_of(day, rules, scale, outcome, doubtful, rivals)

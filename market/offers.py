@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from market.records import Array, Dso, MarketDay, Unit
+from market.records import Array, Dso, MarketDay, Storage, Unit
 
 DECIMALS = 6  # so that an offer read from a table is exactly the offer that was cleared
 
@@ -24,11 +24,20 @@ class Offer:
     def for_unit(self, unit: Unit) -> Unit:
         return _offered(unit, self.slope, self.markup, self.withhold)
 
+    def for_store(self, store: Storage) -> Storage:
+        """A GENCO's markup is a spread that it asks for. Below zero it would only burn energy."""
+        return replace(self._hidden(store), cost=max(store.cost + self.markup, 0.0))
+
+    def _shown(self, amount: float) -> float:
+        return 0.0 if self.withhold >= 1 else amount * (1 - self.withhold)
+
+    def _hidden(self, store: Storage) -> Storage:
+        charge, discharge = self._shown(store.charge_mw), self._shown(store.discharge_mw)
+        return replace(store, charge_mw=charge, discharge_mw=discharge)
+
     def for_dso(self, dso: Dso) -> Dso:
         """A DSO hides the same share of its shifting and of its storage's power."""
-
-        def shown(amount: float) -> float:
-            return 0.0 if self.withhold >= 1 else amount * (1 - self.withhold)
+        shown = self._shown
 
         return replace(
             dso,
@@ -39,10 +48,7 @@ class Offer:
                 else node
                 for node in dso.nodes
             ),
-            storage=tuple(
-                replace(s, charge_mw=shown(s.charge_mw), discharge_mw=shown(s.discharge_mw))
-                for s in dso.storage
-            ),
+            storage=tuple(map(self._hidden, dso.storage)),
         )
 
 
@@ -66,7 +72,13 @@ class HourlyOffer:
 
     def for_unit(self, unit: Unit) -> Unit:
         levers = dict(self.units).get(unit.name)
-        return _offered(unit, *np.array(levers).T) if levers else self.rest.for_unit(unit)
+        if not levers:
+            return self.rest.for_unit(unit)
+        # In the look-ahead, the day's offers repeat.
+        return _offered(unit, *np.resize(levers, (len(unit.max_mw), 3)).T)
+
+    def for_store(self, store: Storage) -> Storage:
+        return self.rest.for_store(store)
 
     def for_dso(self, dso: Dso) -> Dso:
         return replace(self.rest.for_dso(dso), units=tuple(map(self.for_unit, dso.units)))
@@ -109,6 +121,8 @@ def can_be_offered(offer: object) -> bool:
 def _offered(
     unit: Unit, slope: Array | float, markup: Array | float, withhold: Array | float
 ) -> Unit:
+    if unit.is_bid:
+        return unit
     # Must-run output cannot be withheld, and a pump has no capacity to withhold.
     shown = np.where((unit.max_mw > 0) & (withhold >= 1), 0.0, unit.max_mw)
     np.multiply(shown, 1 - withhold, out=shown, where=shown > 0)
@@ -130,5 +144,9 @@ def with_offers(day: MarketDay, offers: Mapping[str, AnyOffer]) -> MarketDay:
         ),
         dsos=tuple(
             offers[dso.name].for_dso(dso) if dso.name in offers else dso for dso in day.dsos
+        ),
+        storage=tuple(
+            offers[store.owner].for_store(store) if store.owner in offers else store
+            for store in day.storage
         ),
     )

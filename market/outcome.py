@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal
 
+import numpy as np
+
 from market.records import Array
 
 # From best to worst. Every status is a verified, feasible outcome.
@@ -52,6 +54,24 @@ class FeederSchedule:
 
 
 @dataclass(frozen=True, eq=False)
+class FleetSchedule:
+    """Reserves, and what the units' ramps and reserves cost, at the least-cost dispatch."""
+
+    reserve: Array  # by period, unit and product
+    reserve_price: Array  # by product, for a MW held an hour
+    shortfall: Array  # by product
+    # By unit. With these, verification can show its schedule to be its best. It trusts none.
+    ramp_up_price: Array  # of the ramp into the period
+    ramp_down_price: Array
+    headroom_price: Array
+    footroom_price: Array
+
+
+def _nothing() -> Array:
+    return np.zeros((0, 0))
+
+
+@dataclass(frozen=True, eq=False)
 class Outcome:
     """Prices and quantities."""
 
@@ -66,6 +86,13 @@ class Outcome:
     relaxation: tuple[Relaxation, ...] = ()
     least_cost: "Outcome | None" = None  # what sets the MCP's limit, and the source of `lmp`
     unconstrained: "Outcome | None" = None  # redispatch: the market without line limits
+    charge: Array = field(default_factory=_nothing)  # these four by MarketDay.storage
+    discharge: Array = field(default_factory=_nothing)
+    soc: Array = field(default_factory=_nothing)
+    worth: Array = field(default_factory=_nothing)
+    sent: Array = field(default_factory=_nothing)  # by link, at from_bus
+    sent_back: Array = field(default_factory=_nothing)  # at to_bus
+    fleet: FleetSchedule | None = None  # if the day has ramps or reserves
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +112,7 @@ class Clearing:
 
     outcome: Outcome
     status: Status
-    payment: float  # the operator's objective, in $
+    payment: float  # for energy, in $, without the look-ahead
     lower_bound: float | None
     gap: float | None
     regret: dict[str, float] = field(default_factory=dict)  # $, by GENCO and DSO

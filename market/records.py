@@ -15,6 +15,7 @@ RelaxationRule = Literal["every_bus", "nodal"]
 Method = Literal["decomposed", "monolithic"]
 
 BASE_MVA = 100.0
+LOADS = "(loads)"  # the owner of the grid's demand bids, and the account of all its consumers
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,27 @@ class Line:
     reactance_pu: float  # times the tap ratio, if there is one
     limit_mw: float = inf
     phase_shift_deg: float = 0.0
+    contingency: bool = False  # whether the other lines must withstand its loss
+    emergency_mw: float | None = None  # its rating after another's loss, if not `limit_mw`
+
+    @property
+    def rating_after_outage(self) -> float:
+        return self.limit_mw if self.emergency_mw is None else self.emergency_mw
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """A flow that the operator sets. Limits and costs are on what is sent, at either end."""
+
+    name: str
+    from_bus: str
+    to_bus: str
+    limit_mw: Array
+    reverse_limit_mw: Array  # a negative limit forces a flow the other way
+    efficiency: float = 1.0
+    reverse_efficiency: float = 1.0
+    cost: float = 0.0
+    reverse_cost: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +63,22 @@ class CostStep:
 
     from_mw: float
     rise: float
+
+
+@dataclass(frozen=True)
+class Thermal:
+    """What ties a unit's periods together."""
+
+    startup_costs: tuple[tuple[float, float], ...] = ()  # from so many hours off, so many $
+    shutdown_cost: float = 0.0
+    min_up_hours: float = 0.0
+    min_down_hours: float = 0.0
+    ramp_up_mw: float = inf  # an hour, between two periods in which it is on
+    ramp_down_mw: float = inf
+    startup_mw: float = inf  # the most in its first period
+    shutdown_mw: float = inf  # and in its last
+    initial_mw: float | None = None
+    initial_hours: float = -inf  # on for so long; negative: off
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,15 +92,18 @@ class Unit:
     cost_b: float | Array
     min_mw: Array
     max_mw: Array
-    cost_c: float = 0.0
+    cost_c: float | Array = 0.0
     steps: tuple[CostStep, ...] = ()
     emission_rate: float = 0.0  # t/MWh, for reports: a carbon price is already in cost_b
+    is_bid: bool = False  # see `demand_bid`
+    thermal: Thermal | None = None
+    on: Array | None = None  # if it is committable: 1, 0, or NaN where that is still open
 
     def hourly_cost(self, mw: Array) -> Array:
         cost = self.cost_a * mw**2 + self.cost_b * mw + self.cost_c
         for step in self.steps:
             cost = cost + step.rise * np.maximum(mw - step.from_mw, 0.0)
-        return cost
+        return cost if self.on is None else cost * self.on
 
     def marginal_cost(self, mw: Array) -> Array:
         """The cost of the last MWh produced."""
@@ -70,6 +111,16 @@ class Unit:
         for step in self.steps:
             marginal = marginal + step.rise * (mw > step.from_mw + 1e-8 * abs(step.from_mw))
         return marginal
+
+
+def demand_bid(
+    name: str, bus: str, most: Array, value: float, slope: Array | float, owner: str = LOADS
+) -> Unit:
+    """A buyer who pays up to `value − slope·q`. Its output is −q, and its cost the value
+    forgone."""
+    free = np.minimum(most, max(value, 0.0) / np.maximum(slope, 1e-300 + 1e-30 * abs(value)))
+    worth = (value - slope / 2 * free) * free
+    return Unit(name, owner, bus, slope / 2, value, -most, 0 * most, worth, is_bid=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +150,36 @@ class Storage:
     soc_initial_mwh: float
     charge_efficiency: float = 1.0
     discharge_efficiency: float = 1.0
+    soc_final_mwh: float | None = None  # if it is not to end where it began
+    ends_free: bool = False  # whether it may end at any level
+    owner: str = ""  # the GENCO of a store on the grid, whose `node` is a bus
+    cost: float = 0.0  # for each MWh discharged. As an offer, the spread that it asks for
+
+    @property
+    def returns(self) -> bool:
+        """Whether it must end where it began."""
+        return not self.ends_free and self.soc_final_mwh in (None, self.soc_initial_mwh)
+
+
+@dataclass(frozen=True, eq=False)
+class Contract:
+    """For differences: the loads pay the owner `mw · (strike − price)`."""
+
+    owner: str
+    mw: Array
+    strike: Array
+    bus: str = ""  # blank: the load-weighted price
+
+
+@dataclass(frozen=True, eq=False)
+class Reserve:
+    name: str
+    up: bool
+    requirement_mw: Array
+    penalty: float  # for each MW short, an hour
+    providers: tuple[str, ...]  # units on the grid, all in one island
+    minutes: float = inf  # a unit gives no more than it can ramp in this time
+    shares_ramp: bool = False  # whether up reserve uses up the unit's ramp from the period before
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,15 +210,48 @@ class MarketDay:
     lines: tuple[Line, ...] = ()  # those in service; islands clear separately
     units: tuple[Unit, ...] = ()
     dsos: tuple[Dso, ...] = ()
+    storage: tuple[Storage, ...] = ()  # on the grid
+    links: tuple[Link, ...] = ()
+    contracts: tuple[Contract, ...] = ()
+    reserves: tuple[Reserve, ...] = ()
+    lookahead: int = 0  # how many of the periods lie beyond the day
+
+    @property
+    def kept(self) -> int:
+        return len(self.periods) - self.lookahead
+
+    @property
+    def has_fleet_limits(self) -> bool:
+        """Whether ramps or reserves enter the least-cost dispatch."""
+        limits = (unit.thermal for unit in self.units if unit.thermal)
+        return bool(self.reserves) or any(min(t.ramp_up_mw, t.ramp_down_mw) < inf for t in limits)
+
+    @property
+    def commits(self) -> bool:
+        return any(unit.on is not None for unit in self.units)
 
     @property
     def gencos(self) -> tuple[str, ...]:
-        return tuple(sorted({unit.owner for unit in self.units}))
+        owners = {unit.owner for unit in self.units if not unit.is_bid}
+        return tuple(sorted(owners | {store.owner for store in self.storage}))
 
     def units_of(self, agent: str) -> list[Unit]:
         """A GENCO's, or those in a DSO's feeder."""
+        on_grid = (unit for unit in self.units if unit.owner == agent)
         in_feeder = (unit for dso in self.dsos if dso.name == agent for unit in dso.units)
-        return [*(unit for unit in self.units if unit.owner == agent), *in_feeder]
+        return [unit for unit in (*on_grid, *in_feeder) if not unit.is_bid]
+
+    def demand(self) -> Array:
+        """MW by period and bus, the weights of a mean price. A bid counts in full, and a feeder's
+        load at the DSO's bus."""
+        load = {bus.name: np.maximum(bus.load_mw, 0.0) for bus in self.buses}
+        for dso in self.dsos:
+            inelastic = np.maximum([node.load_mw for node in dso.nodes], 0.0).sum(axis=0)
+            load[dso.bus] = load[dso.bus] + inelastic - sum(u.min_mw for u in dso.units if u.is_bid)
+        for unit in self.units:
+            if unit.is_bid:
+                load[unit.bus] = load[unit.bus] - unit.min_mw
+        return np.column_stack(list(load.values()))
 
 
 @dataclass(frozen=True)
@@ -166,3 +280,9 @@ class SolverOptions:
     prove: bool = True  # if not, the same outcome is found with no bound on its payment
     explain: bool = True  # try to prove that periods relaxed on suspicion had to be
     reverse: bool = False  # hand the records to the solvers in the opposite order
+    commitment_gap: float | None = None  # by default `gap`
+    commitment_time_limit: float = 600.0
+
+    @property
+    def commitment_target(self) -> float:
+        return self.gap if self.commitment_gap is None else self.commitment_gap

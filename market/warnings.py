@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from market.outcome import Outcome, Relaxation
+from market.horizon import kept, kept_outcome
+from market.outcome import FeederSchedule, Outcome, Relaxation
 from market.problem.islands import island_labels
 from market.problem.scale import Scale
 from market.records import MarketDay, Rules
 from market.settlement.accounts import settle
-from market.settlement.payments import dso_revenue, unit_revenue
+from market.settlement.payments import supply_payments
 
 # A profit differs if it moves by more than this share, and this many of the day's units of money.
 _SHARE, _MONEY = 0.005, 2.0
@@ -24,11 +25,12 @@ def warnings_of(
     rivals: Sequence[Outcome],
 ) -> tuple[str, ...]:
     """`rivals` are other outcomes that the solver found within its gap."""
+    today, shown = kept(day), kept_outcome(day, outcome)
     return (
-        *_relaxations(day, rules, outcome, doubtful),
-        *_rivals(day, rules, scale, outcome, rivals),
-        *_shortages(day, rules, scale, outcome),
-        *_oddities(day, scale, outcome),
+        *_relaxations(today, rules, shown, doubtful),
+        *_rivals(today, rules, scale, shown, [kept_outcome(day, rival) for rival in rivals]),
+        *_shortages(today, rules, scale, shown),
+        *_oddities(today, scale, shown),
     )
 
 
@@ -87,12 +89,16 @@ def _shortages(day: MarketDay, rules: Rules, scale: Scale, outcome: Outcome) -> 
     shed = outcome.shed.sum(axis=1) + sum(feeder.shed.sum(axis=1) for feeder in outcome.feeders)
     for t in np.flatnonzero(shed > 1e-6 * scale.mw):
         yield f"shortage in period {day.periods[t]}: {shed[t]:.6g} MW of load is shed"
+    for t, k in np.argwhere(outcome.fleet.shortfall > 1e-6 * scale.mw) if outcome.fleet else ():
+        assert outcome.fleet
+        yield (
+            f"reserve {day.reserves[k].name} is {outcome.fleet.shortfall[t, k]:.6g} MW short in "
+            f"period {day.periods[t]}"
+        )
     if rules.pricing == "lmp" or not day.dsos:
         return
     # The grid's loads pay what is left after the DSOs have paid, in each period.
-    paid = unit_revenue(day, rules, outcome).sum(axis=1) + dso_revenue(day, rules, outcome).sum(
-        axis=1
-    )
+    paid = supply_payments(day, rules, outcome)
     windfall = (paid < -1e-4 * scale.money) & (np.fmax.reduce(outcome.price, axis=1) > 0)
     if (windfall & ((shed > 0) | (paid.sum() < 0))).any():
         yield (
@@ -105,11 +111,16 @@ def _shortages(day: MarketDay, rules: Rules, scale: Scale, outcome: Outcome) -> 
 
 
 def _oddities(day: MarketDay, scale: Scale, outcome: Outcome) -> Iterator[str]:
-    for dso, feeder in zip(day.dsos, outcome.feeders, strict=True):
-        for t, s in np.argwhere(np.minimum(feeder.charge, feeder.discharge) > 1e-6 * scale.mw):
+    plans: list[FeederSchedule | Outcome] = [outcome, *outcome.feeders]
+    for stores, plan in zip([day.storage, *(dso.storage for dso in day.dsos)], plans, strict=True):
+        for t, s in np.argwhere(np.minimum(plan.charge, plan.discharge) > 1e-6 * scale.mw):
             yield (
-                f"storage {dso.storage[s].name} charges and discharges at once in period "
+                f"storage {stores[s].name} charges and discharges at once in period "
                 f"{day.periods[t]}, burning energy at a negative price"
             )
+    for t, k in np.argwhere(np.minimum(outcome.sent, outcome.sent_back) > 1e-6 * scale.mw):
+        link = day.links[k]
+        if link.efficiency * link.reverse_efficiency < 1 - 1e-9:
+            yield f"link {link.name} sends both ways in period {day.periods[t]}, burning energy"
     if count := island_labels(day).max():
         yield f"the grid is split into {count + 1} islands, each with prices of its own"

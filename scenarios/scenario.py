@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING, Any
 from market.records import MarketDay, Rules, SolverOptions
 from scenarios import stored
 from scenarios.checks.settings import check_settings, missing_days
-from scenarios.checks.tables import check_tables
-from scenarios.days import DayBuilder
+from scenarios.checks.tables import check_tables, nonnegative_profiles
+from scenarios.checks.trade import check_trade
+from scenarios.days.builder import DayBuilder
+from scenarios.days.thermal import is_thermal
 from scenarios.faults import Fault, Findings, InputError, shown, suggest
 from scenarios.policies.events import lines_out, units_out
 from scenarios.policies.layers import read_inputs, with_changes
@@ -59,6 +61,7 @@ class Scenario:
     @property
     def rules(self) -> Rules:
         keys = dict(self.settings.market)
+        del keys["real_time"]
         if keys["offer_cap"] is None:
             keys["offer_cap"] = inf
         return Rules(**keys)
@@ -102,6 +105,21 @@ class Scenario:
         builder = DayBuilder(self._inputs, day)
         scenarios = weighted_profiles(self._inputs, day)
         return tuple(Forecast(weight, builder.build(profiles)) for weight, profiles in scenarios)
+
+    def actual(self, day: date | str) -> MarketDay | None:
+        """The day as it turns out, if there is a real-time market."""
+        if not self.settings.market.real_time:
+            return None
+        builder = DayBuilder(self._inputs, self._day(day))
+        return builder.build(builder.time.actual(nonnegative_profiles(self._inputs)))
+
+    @cached_property
+    def carries_state(self) -> bool:
+        """Whether a day starts where the one before ended."""
+        tables = self._inputs.tables
+        free = any(row["ends_free"] for row in tables["grid_storage"])
+        thermal = any(map(is_thermal, tables["generators"]))
+        return bool(self.settings.simulation.lookahead_hours) or free or thermal
 
     def outages(self, day: date | str) -> tuple[str, ...]:
         """What is out on that day, by an event or by chance: "line 2-4", "unit G1"."""
@@ -177,6 +195,7 @@ def _read_overrides(overrides: Mapping[str, object] | None) -> tuple[list[Change
 def _checked(inputs: Inputs, findings: Findings) -> Scenario:
     reading_warnings = tuple(findings.warnings)
     check_tables(inputs, findings)
+    check_trade(inputs, findings)
     check_settings(inputs, findings)
     findings.raise_faults()
     return Scenario(inputs, reading_warnings, tuple(findings.warnings))

@@ -12,8 +12,15 @@ from scenarios.reading.dotted_keys import build_settings, read_changes
 from scenarios.reading.inputs import Inputs
 from scenarios.reading.time_series import Series
 from scenarios.reading.typed_rows import Row
+from scenarios.schema.columns import Column
 from scenarios.schema.settings import PERIOD_MINUTES, Settings
-from scenarios.schema.tables import ELEMENT_TABLES, FORMAT_VERSION, TABLES, Column
+from scenarios.schema.tables import (
+    ELEMENT_TABLES,
+    FORMAT_VERSION,
+    READABLE_VERSIONS,
+    TABLES,
+    WITH_GAPS,
+)
 
 _KIND = "gridgame scenario"
 _PLACE = "the stored scenario"
@@ -59,10 +66,10 @@ def from_json(text: str | bytes, findings: Findings) -> Inputs:
         document = json.loads(text)
         if document["kind"] != _KIND:
             raise ValueError("it is another kind of file")
-        if document["format_version"] != FORMAT_VERSION:
+        if str(document["format_version"]) not in READABLE_VERSIONS:
             cause = (
                 f"has format {shown(document['format_version'])}, but this gridgame reads "
-                f"format {FORMAT_VERSION}"
+                f"formats up to {FORMAT_VERSION}"
             )
             raise InputError(Fault(cause, _PLACE, hint="A newer format needs a newer gridgame"))
         settings, faulty = build_settings(read_changes(document["settings"], _PLACE), findings)
@@ -71,7 +78,8 @@ def from_json(text: str | bytes, findings: Findings) -> Inputs:
             for name, rows in document["tables"].items()
         }
         series = {name: _series(name, stored) for name, stored in document["series"].items()}
-        if any(not set(s.names) <= {*series["profiles"].names, "weight"} for s in series.values()):
+        named = (s.names for name, s in series.items() if name != "commitment")
+        if any(not set(names) <= {*series["profiles"].names, "weight"} for names in named):
             raise ValueError("a table names an unknown profile")
         findings.warnings += map(str, document["warnings"])
     except InputError:
@@ -104,6 +112,8 @@ def _cell(value: Any, column: Column) -> Any:
         return date.fromisoformat(value)
     if column.kind == "number" and column.low <= value <= column.high:
         return float(value)
+    if column.kind == "flag" and isinstance(value, bool):
+        return value
     if column.kind == "text" and isinstance(value, str) and value in (column.choices or [value]):
         return value
     raise ValueError(f"{column.name} is {shown(value)}")
@@ -121,7 +131,7 @@ def _series(name: str, stored: dict[str, Any]) -> Series:
         not TABLES[name].has_profiles
         or series.minutes not in PERIOD_MINUTES
         or len(series.scenarios) != (len(stamps) if name == "scenarios" else 0)
-        or (name != "actuals" and not np.isfinite(values).all())
+        or (name not in WITH_GAPS and not np.isfinite(values).all())
         or (name == "profiles" and not stamps)
     ):
         raise ValueError(f"{name} is not a valid series")

@@ -15,7 +15,8 @@ from scenarios.folders import contents
 from scenarios.reading.cell_values import GUARDED_STARTS
 from scenarios.reading.sources import SETTINGS_FILE
 from scenarios.scenario import Scenario, load_scenario
-from scenarios.schema.tables import FORMAT_VERSION, TABLES, Column
+from scenarios.schema.columns import Column
+from scenarios.schema.tables import FORMAT_VERSION, TABLES
 
 if TYPE_CHECKING:
     import pandas as pd

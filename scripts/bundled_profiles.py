@@ -46,6 +46,16 @@ def make_year() -> dict[str, str]:
     return {"profiles.csv": _as_csv(forecast), "actuals.csv": _as_csv(actual)}
 
 
+def make_thermal_days() -> dict[str, str]:
+    """A few of the year's days in August, with the loads and one wind site."""
+    first = 1 + 24 * 216
+    tables = {file: text.splitlines() for file, text in make_year().items()}
+    kept = {file: [lines[0], *lines[first : first + 24 * 8]] for file, lines in tables.items()}
+    return {
+        f: "".join(",".join(row.split(",")[:5]) + "\n" for row in rows) for f, rows in kept.items()
+    }
+
+
 def _load(peak_hour: float, heat: Array) -> Array:
     def bump(hour: float, width: float) -> Array:
         return np.exp(-((((_CLOCK - hour + 12) % 24 - 12) / width) ** 2))
@@ -74,5 +84,6 @@ def _as_csv(columns: dict[str, Array]) -> str:
 
 
 if __name__ == "__main__":
-    for file, text in make_year().items():
-        (BUNDLED / DEFAULT_SCENARIO / file).write_text(text, encoding="utf-8")
+    for name, files in ((DEFAULT_SCENARIO, make_year()), ("thermal4", make_thermal_days())):
+        for file, text in files.items():
+            (BUNDLED / name / file).write_text(text, encoding="utf-8")

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.schema import limits
+from scenarios.schema.columns import Column
 from scenarios.schema.settings import SECTIONS, TOP_KEYS, Section, Settings
-from scenarios.schema.tables import FORMAT_VERSION, TABLES, Column
+from scenarios.schema.tables import FORMAT_VERSION, TABLES
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "inputs.md"
 MARKER = "<!-- Everything below is written by `python -m scripts.input_reference`. -->"
@@ -37,6 +38,8 @@ def _tables() -> Iterator[str]:
         for column in table.columns:
             name = f"**{column.name}**" if column.required else column.name
             allowed = ", ".join(column.choices)
+            if column.kind == "flag":
+                allowed = "1 or 0, true or false"
             if column.kind == "number":
                 allowed = f"{column.low:g} to {column.high:g}".replace("e+0", "e")
             yield _row(name, column.unit, _blank(column), allowed, column.meaning)

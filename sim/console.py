@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from io import TextIOWrapper
 from math import isnan
+from time import monotonic
 from typing import Any
 
 from rich import box
@@ -15,6 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 _UNLIMITED_WIDTH = 10_000
+_NOTE_SECONDS = 15
 
 
 class _Console(Console):
@@ -50,19 +52,30 @@ def fail(message: str, error: BaseException | None = None) -> None:
 
 @contextmanager
 def progress_bar(label: str, total: int | None, show: bool = True) -> Iterator[Callable[..., None]]:
-    """Yields `advance(steps=1)`. The bar is drawn only on a terminal or in a notebook."""
+    """Yields `advance(steps=1, note="")`. The bar is drawn only on a terminal or in a notebook.
+    Elsewhere a note is printed now and then, so that a long solve does not look dead."""
+    drawn, printed = show and (_errors.is_terminal or _errors.is_jupyter), monotonic()
     with Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         MofNCompleteColumn(),
         TimeRemainingColumn(),
+        TextColumn("{task.fields[note]}", markup=False),
         console=_errors,
         transient=True,
         refresh_per_second=4,
-        disable=not (show and (_errors.is_terminal or _errors.is_jupyter)),
+        disable=not drawn,
     ) as progress:
-        task = progress.add_task(label, total=total)
-        yield lambda steps=1: progress.advance(task, steps)
+        task = progress.add_task(label, total=total, note="")
+
+        def advance(steps: int = 1, note: str = "") -> None:
+            nonlocal printed
+            progress.update(task, advance=steps, note=note)
+            if note and show and not drawn and monotonic() > printed + _NOTE_SECONDS:
+                printed = monotonic()
+                _errors.print(note)
+
+        yield advance
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

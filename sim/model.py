@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date
 from operator import attrgetter
 from typing import Any
@@ -11,18 +11,17 @@ import mesa
 import numpy as np
 import pandas as pd
 
-from agents.market_operator import Grid, OperatorAgent, Session
+from agents.market_operator import Grid, OperatorAgent
 from agents.participants import DsoAgent, GencoAgent, Participant
 from agents.strategies import Game, Situation, Strategy, make_strategy, ranges_of
+from market.horizon import State
 from market.offers import Offer, daily_part
-from market.outcome import ClearingError
 from scenarios import InputError, Scenario
-from sim.recording.columns import Row, row_of
+from sim.games import game_of
 from sim.recording.day_tables import day_tables
 from sim.results.store import Entry
-from sim.stability import find_deviations, game_of
-from sim.workers import Pool
 
+_MARKET = ""  # in the saved state, beside the agents' names
 _REPORTED = {
     "agent": "name",
     "role": "role",
@@ -45,13 +44,12 @@ class MarketModel(mesa.Model):
         strategies: Mapping[str, Strategy] | None = None,
         first_day: date | None = None,
         state: Mapping[str, Any] | None = None,
-        pool: Pool | None = None,
     ) -> None:
         super().__init__(rng=scenario.settings.simulation.seed)
         self.case = scenario  # newer Mesa has a `scenario` attribute of its own
-        self.pool = pool or Pool()
         self.days_played = scenario.dates.index(first_day) if first_day else 0
         self.yesterday: dict[str, Offer] = {}
+        self.carried = self.started_from = State()  # of stores and units: now, and a day ago
         self._entropy = int(self.rng.integers(2**63))
         self.operator = OperatorAgent(self, scenario.rules, scenario.solver_options)
         for name in (*scenario.gencos, *scenario.dsos):
@@ -65,20 +63,30 @@ class MarketModel(mesa.Model):
         if state:
             self._restore(state)
 
+    @property
+    def today(self) -> date:
+        return self.case.dates[self.days_played]
+
     def step(self) -> None:
-        today = self.case.dates[self.days_played]
-        game = game_of(self.case, today)
-        self.participants.do("receive_forecast", game.days)
+        today = self.today
+        game = self.game = game_of(self.case, today, self.carried)
+        days = (*game.days, game.actual) if game.actual else game.days
+        self.participants.do("receive_forecast", days)
         self.participants.do(lambda agent: agent.choose_offer(self._situation(agent, today, game)))
-        sessions = [self._hold_session(game, scenario) for scenario in range(len(game.days))]
-        self.participants.do("check_regret", sessions)
-        self.participants.do("keep_books", sessions)
+
+        bids = [Grid.of(d).with_bids(self.participants.map("bid", n)) for n, d in enumerate(days)]
+        actual = bids.pop() if game.actual else None
+        trading = self.operator.hold_sessions(bids, game.weights, actual)
+        self.participants.do("check_regret", trading.sessions)
+        self.participants.do("keep_books", trading.sessions)
         self.participants.do("learn")
+
         self.yesterday = {agent.name: daily_part(agent.offer) for agent in self.participants}
+        self.started_from = self.carried
+        self.carried = trading.state if self.case.carries_state else State()
         self.days_played += 1
         self.running = self.days_played < len(self.case.dates)
-        tables = day_tables(today.isoformat(), game.days, sessions, self._collect())
-        tables["deviation_checks"] = self._check_deviations(today)
+        tables = day_tables(today.isoformat(), game, trading, self._collect())
         self.entry = Entry(today.isoformat(), tables, self._state())
 
     def close(self) -> None:
@@ -89,16 +97,7 @@ class MarketModel(mesa.Model):
         # One stream for each agent and day: no draw depends on rivals, policy or a restart.
         rng = np.random.default_rng([self._entropy, today.toordinal(), *agent.name.encode()])
         ranges = ranges_of(self.case.agent_settings(agent.name))
-        return Situation(agent.name, ranges, game, dict(self.yesterday), rng)
-
-    def _hold_session(self, game: Game, scenario: int) -> Session:
-        grid = Grid.of(game.days[scenario], game.weights[scenario])
-        try:
-            return self.operator.hold_session(grid, self.participants.map("bid", scenario))
-        except ClearingError as error:
-            if len(game.days) == 1:
-                raise
-            raise ClearingError(f"scenario {scenario + 1} of {len(game.days)}: {error}") from error
+        return Situation(agent.name, ranges, replace(game, actual=None), dict(self.yesterday), rng)
 
     def _collect(self) -> pd.DataFrame:
         # A collector never forgets, so each day gets a new one. The store holds the history.
@@ -107,19 +106,8 @@ class MarketModel(mesa.Model):
         self.datacollector.collect(self)
         return self.datacollector.get_agenttype_vars_dataframe(Participant)
 
-    def _check_deviations(self, today: date) -> list[Row]:
-        every = self.case.settings.strategy.check_every
-        if not every or (self.days_played % every and self.running):
-            return []
-        offers = {agent.name: agent.offer for agent in self.participants}
-        analysis = find_deviations(self.case, day=today, offers=offers, pool=self.pool)
-        return [
-            row_of("deviation_checks", {"date": today.isoformat()} | row)
-            for row in analysis.tables["deviations"].to_dict("records")
-        ]
-
     def _state(self) -> dict[str, Any]:
-        state = {}
+        state = {_MARKET: asdict(self.carried)} if self.case.carries_state else {}
         for agent in self.participants:
             try:
                 memory = json.loads(json.dumps(getattr(agent.strategy, "state", {})))
@@ -131,6 +119,7 @@ class MarketModel(mesa.Model):
         return state
 
     def _restore(self, state: Mapping[str, Any]) -> None:
+        self.carried = State(**state.get(_MARKET, {}))
         for agent in self.participants:
             self.yesterday[agent.name] = Offer(**state[agent.name]["offer"])
             agent.strategy.state = state[agent.name]["strategy"]

@@ -66,7 +66,7 @@ def all_tables(folder):
     """Every table's cells as written, timings aside."""
     return {
         path.stem: pd.read_csv(path, dtype=str, keep_default_na=False)
-        .drop(columns="seconds", errors="ignore")
+        .drop(columns=["seconds", "commitment_seconds"], errors="ignore")
         .to_dict("list")
         for path in (folder / "tables").glob("*.csv")
     }

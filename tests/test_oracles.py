@@ -20,7 +20,7 @@ from market.records import (
     Storage,
     Unit,
 )
-from market.settlement.accounts import production_cost
+from market.settlement.costs import production_cost
 from scenarios import load_scenario
 
 NODAL_PRICE = 13  # a column of PYPOWER's bus matrix

@@ -1,21 +1,19 @@
 """One day as a game: offers in, expected profits at true cost out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from market.clearing import clear
+from market.commitment.solve import Commitment
+from market.horizon import kept
 from market.offers import AnyOffer, with_offers
 from market.outcome import Clearing, Outcome
-from market.records import Array, MarketDay, Rules, SolverOptions
-from market.settlement.accounts import (
-    LOADS,
-    period_profits,
-    production_cost,
-    settle,
-    total_consumer_cost,
-)
+from market.records import LOADS, Array, MarketDay, Rules, SolverOptions
+from market.settlement.accounts import Delivery, period_costs, period_revenues
+from market.settlement.costs import production_cost
+from market.settlement.welfare import welfare
+from market.trading import Session, Trading, trade
 
 # Up to these sizes a clearing takes milliseconds, so searches can afford to be exact.
 SMALL_NETWORK = 48  # periods times (1 + lines + feeder nodes)
@@ -32,12 +30,15 @@ class Payoff:
     prices: list[float]  # load-weighted, by period
     open_gap: float | None  # $ between the payment and its proven bound
     period_profits: dict[str, list[float]] = field(default_factory=dict)  # if offers are hourly
+    commitment: str = ""  # its code, for one set of offers
+    commitment_gap: float | None = 0.0  # $ that another commitment might save; None if unknown
 
     @classmethod
     def expected(cls, parts: Sequence["Payoff"], weights: Sequence[float]) -> "Payoff":
         if len(parts) == 1:
             return parts[0]
         gaps = [part.open_gap for part in parts if part.open_gap is not None]
+        savings = [part.commitment_gap for part in parts if part.commitment_gap is not None]
         by_period = (
             np.dot(weights, [p.period_profits[a] for p in parts]) for a in parts[0].period_profits
         )
@@ -50,6 +51,7 @@ class Payoff:
             period_profits={
                 a: p.tolist() for a, p in zip(parts[0].period_profits, by_period, strict=True)
             },
+            commitment_gap=float(np.dot(weights, savings)) if len(savings) == len(parts) else None,
         )
 
     @property
@@ -69,6 +71,12 @@ class Game:
     rules: Rules
     options: SolverOptions
     hourly: bool = False  # whether agents may offer for each unit and period
+    actual: MarketDay | None = None  # the day as it turns out, if there is a real-time market
+
+    @property
+    def periods(self) -> tuple[str, ...]:
+        """Without the look-ahead."""
+        return self.days[0].periods[: self.days[0].kept]
 
     @property
     def agents(self) -> tuple[str, ...]:
@@ -77,59 +85,73 @@ class Game:
 
     @property
     def is_small(self) -> bool:
-        day = self.days[0]
-        network = 1 + len(day.lines) + sum(len(dso.nodes) for dso in day.dsos)
-        return len(day.periods) * network <= SMALL_NETWORK and len(day.units) <= SMALL_FLEET
+        return is_small(self.days[0])
+
+    def trading(self, offers: Mapping[str, AnyOffer], commitment: str = "") -> Trading:
+        """Agents that are not named offer their true costs. `commitment` is the code of one to
+        hold. Raises ClearingError if any scenario does not clear."""
+        days = [with_offers(day, offers) for day in self.days]
+        held = Commitment.from_code(commitment, days[0]) if commitment else None
+        actual = self.actual and with_offers(self.actual, offers)
+        return trade(days, self.weights, self.rules, self.options, actual, held)
 
     def clearings(self, offers: Mapping[str, AnyOffer]) -> list[Clearing]:
-        """One for each scenario. Agents that are not named offer their true costs."""
-        return [clear(with_offers(day, offers), self.rules, self.options) for day in self.days]
+        """One for each scenario."""
+        return [session.clearing for session in self.trading(offers).sessions]
 
-    def payoff(self, offers: Mapping[str, AnyOffer]) -> Payoff:
-        """Raises ClearingError if any scenario does not clear."""
-        parts = [self._payoff_of(day, with_offers(day, offers)) for day in self.days]
+    def payoff(self, offers: Mapping[str, AnyOffer], commitment: str = "") -> Payoff:
+        trading = self.trading(offers, commitment)
+        parts = [
+            self._payoff_of(trading, *pair)
+            for pair in zip(self.days, trading.sessions, strict=True)
+        ]
         found = Payoff.expected(parts, self.weights)
         if len(parts) > 1:
-            load = np.array([demand_by_bus(day).sum() for day in self.days]) * self.weights
+            load = np.array([kept(day).demand().sum() for day in self.days]) * self.weights
             prices = np.array([part.metrics["mean_price"] for part in parts])
             found.metrics["mean_price"] = float(_mean(prices, load))
-        return found
+        if trading.cost is None:
+            return found
+        gap = trading.open_cost if trading.bound is not None else None
+        return replace(found, commitment=trading.commitment.code, commitment_gap=gap)
 
-    def _payoff_of(self, day: MarketDay, offered: MarketDay) -> Payoff:
-        clearing = clear(offered, self.rules, self.options)
-        outcome, bound, demand = clearing.outcome, clearing.lower_bound, demand_by_bus(day)
-        accounts = {account.agent: account for account in settle(day, offered, self.rules, outcome)}
-        revenue = {agent: account.revenue for agent, account in accounts.items()}
-        by_period = period_profits(day, offered, self.rules, outcome) if self.hourly else {}
+    def _payoff_of(self, trading: Trading, forecast: MarketDay, session: Session) -> Payoff:
+        day, clearing = trading.decided(forecast), session.clearing
+        real = Delivery(
+            trading.decided(self.actual) if self.actual else day, session.delivered.outcome
+        )
+        outcome, bound, demand = clearing.outcome, clearing.lower_bound, day.demand()
+        accounts = session.accounts(real.day)
+        profits = {account.agent: account.profit for account in accounts}
+        by_period = {}
+        if self.hourly:
+            earned = period_revenues(session.offered, self.rules, outcome, session.real_time)
+            costs = period_costs(self.rules, *real)
+            by_period = {agent: (earned[agent] - costs[agent]).tolist() for agent in self.agents}
         return Payoff(
-            profits={agent: accounts[agent].profit for agent in self.agents},
+            profits={agent: profits[agent] for agent in self.agents},
             regrets={agent: clearing.regret[agent] for agent in self.agents},
             metrics={
                 "operator_payment": clearing.payment,
                 "production_cost": production_cost(day, outcome),
-                "consumer_cost": -revenue[LOADS],
+                "consumer_cost": -profits[LOADS],
                 **{k: float(v) for k, v in outcome_metrics(outcome, demand, day.hours).items()},
-                "total_consumer_cost": total_consumer_cost(day, self.rules, outcome, revenue),
+                **welfare(real, self.rules, accounts),
             },
             prices=_mean(outcome.price, demand).tolist(),
             open_gap=None if bound is None else max(clearing.payment - bound, 0.0),
-            period_profits={agent: profits.tolist() for agent, profits in by_period.items()},
+            period_profits=by_period,
         )
+
+
+def is_small(day: MarketDay) -> bool:
+    network = 1 + len(day.lines) + len(day.links) + sum(len(dso.nodes) for dso in day.dsos)
+    return len(day.periods) * network <= SMALL_NETWORK and len(day.units) <= SMALL_FLEET
 
 
 def expected(parts: Sequence[Mapping[str, float]], weights: Sequence[float]) -> dict[str, float]:
     values = np.dot(weights, [[part[key] for key in parts[0]] for part in parts])
     return dict(zip(parts[0], values.tolist(), strict=True))
-
-
-def demand_by_bus(day: MarketDay) -> Array:
-    """MW by period and bus, the weights of a mean price. Feeder loads count at the DSO's bus."""
-    load = {bus.name: np.maximum(bus.load_mw, 0.0) for bus in day.buses}
-    for dso in day.dsos:
-        load[dso.bus] = load[dso.bus] + np.maximum([node.load_mw for node in dso.nodes], 0.0).sum(
-            axis=0
-        )
-    return np.column_stack(list(load.values()))
 
 
 def outcome_metrics(outcome: Outcome, demand: Array, hours: float) -> dict[str, float]:

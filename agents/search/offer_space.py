@@ -103,9 +103,10 @@ def _useful_levers(agent: str, day: MarketDay) -> set[str]:
     movable = [unit for unit in day.units_of(agent) if (unit.max_mw > unit.min_mw).any()]
     shifts = any(node.shift_up or node.shift_down for dso in dsos for node in dso.nodes)
     stores = any(s.charge_mw or s.discharge_mw for dso in dsos for s in dso.storage)
+    on_grid = any(s.charge_mw or s.discharge_mw for s in day.storage if s.owner == agent)
     useful = {
         "slope": any(unit.cost_a for unit in movable),
-        "markup": bool(movable),
-        "withhold": shifts or stores or any((unit.max_mw > 0).any() for unit in movable),
+        "markup": bool(movable) or on_grid,
+        "withhold": shifts or stores or on_grid or any((unit.max_mw > 0).any() for unit in movable),
     }
     return {lever for lever, matters in useful.items() if matters}

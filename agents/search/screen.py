@@ -11,10 +11,13 @@ import numpy as np
 from agents.search.game import Game
 from agents.search.mixtures import Draws, Offers
 from market.clearing import clear
+from market.commitment.solve import Commitment
+from market.horizon import kept
 from market.offers import with_offers
 from market.outcome import ClearingError
 from market.problem.blanks import ample_mw
 from market.problem.curves import blocks_of, table
+from market.problem.fleet import as_committed
 from market.records import Array, MarketDay, Mask, Rules, Unit
 
 _HALVINGS = 17
@@ -36,9 +39,9 @@ class _Supply:
 
 
 class Screen:
-    def __init__(self, game: Game) -> None:
-        self._game = game
-        self._days = [_RoughDay(day, game) for day in game.days]
+    def __init__(self, game: Game, commitment: str = "") -> None:
+        self._game, held = game, Commitment.from_code(commitment, game.days[0])
+        self._days = [_RoughDay(kept(as_committed(held.applied_to(d))), game) for d in game.days]
 
     def profits(self, agent: str, levers: Array, rivals: Draws) -> Array:
         """The agent's expected profit for each row of slope, markup and withhold."""
@@ -58,8 +61,15 @@ class _RoughDay:
             dso.name: table(periods, dso.nodes, "load_mw").sum(axis=1) for dso in day.dsos
         }
         self.reserve = np.zeros(periods)
+        self.stored = {owner: np.zeros(periods) for owner in day.gencos}
         try:
-            feeders = clear(day, replace(game.rules, pricing="lmp"), game.options).outcome.feeders
+            truthful = clear(day, replace(game.rules, pricing="lmp"), game.options).outcome
+            feeders = truthful.feeders
+            for store, mw in zip(
+                day.storage, (truthful.discharge - truthful.charge).T, strict=True
+            ):
+                self.stored[store.owner] += mw
+                self.reserve += np.clip(store.discharge_mw - mw, 0.0, self.ample)
         except ClearingError:
             feeders = ()
         for dso, feeder in zip(day.dsos, feeders, strict=False):
@@ -72,10 +82,16 @@ class _RoughDay:
             )
             self.reserve += np.clip(shifted + stored - moved, 0.0, self.ample)
         self.demand = table(periods, day.buses, "load_mw").sum(axis=1) + sum(self.bought.values())
+        self.demand -= sum(self.stored.values())
         self.export = {bus.name: np.maximum(bus.load_mw, 0.0) for bus in day.buses}
         for line in day.lines:
             for bus in (line.from_bus, line.to_bus):
                 self.export[bus] = self.export[bus] + line.limit_mw
+        for link in day.links:
+            self.export[link.from_bus] = self.export[link.from_bus] + link.limit_mw
+            self.export[link.to_bus] = self.export[link.to_bus] + link.reverse_limit_mw
+        for bus, most in [(u.bus, -u.min_mw) for u in day.units if u.is_bid]:
+            self.export[bus] = self.export[bus] + most
         for dso in day.dsos:
             self.export[dso.bus] = self.export[dso.bus] + self.bought[dso.name]
         self._rivals: dict[tuple[object, ...], tuple[Array, Array]] = {}
@@ -99,13 +115,13 @@ class _RoughDay:
         )
         width = np.clip(most - blocks.start, 0.0, blocks.end - blocks.start)
         start = blocks.marginal(blocks.lower) + 2 * blocks.a * blocks.start * (slope - 1) + markup
-        top = np.minimum(start + 2 * blocks.a * slope * width, self.rules.offer_cap)
-        start = np.minimum(start, self.rules.offer_cap)
+        cap = np.where([units[g].is_bid for g in blocks.unit], np.inf, self.rules.offer_cap)
+        top, start = np.minimum(start + 2 * blocks.a * slope * width, cap), np.minimum(start, cap)
         return _Supply(blocks.lower.sum(axis=1), start, top - start + self.tick, width)
 
     def own_supply(self, agent: str, levers: Array) -> tuple[_Supply, _Supply]:
         """As offered, and at true cost."""
-        own = [unit for unit in _units(self.day) if unit.owner == agent]
+        own = self.day.units_of(agent)
         return self._supply(own, levers), self._supply(own)
 
     def _residual(self, agent: str, offers: Offers) -> tuple[Array, Array]:
@@ -113,7 +129,7 @@ class _RoughDay:
         key = (agent, *offers.items())
         if key not in self._rivals:
             others = self._supply(
-                [u for u in _units(with_offers(self.day, offers)) if u.owner != agent]
+                [u for u in _units(with_offers(self.day, offers)) if u.owner != agent or u.is_bid]
             )
             ends = np.full((len(self.demand), 2), (self.rules.price_floor, self.rules.price_cap))
             prices = np.sort(np.hstack([ends, others.start, others.start + others.rise]), axis=1)
@@ -162,13 +178,17 @@ class _RoughDay:
         cost = taken * (
             true.start + (true.rise - self.tick) * taken / np.maximum(2 * true.width, 1e-12)
         )
-        fixed = price * (offered.least - self.bought.get(agent, 0.0))
+        hedged = sum(contract.mw for contract in self.day.contracts if contract.owner == agent)
+        traded = self.stored.get(agent, 0.0) - self.bought.get(agent, 0.0) - hedged
+        fixed = price * (offered.least + traded)
         return ((paid * taken - cost).sum(axis=(1, 2)) + fixed.sum(axis=1)) * self.day.hours
 
     def _held(self, agent: str, taken: Array) -> Mask:
         own = [unit for unit in self.day.units if unit.owner == agent]
         blocks = blocks_of(own, Rules(price_cap=np.inf), len(self.demand), self.ample)
-        exports = np.array([self.export[own[g].bus] for g in blocks.unit]).T
+        exports = np.reshape(
+            [self.export[own[g].bus] for g in blocks.unit], (-1, len(self.demand))
+        ).T
         return blocks.start + taken >= exports - 1e-6
 
 

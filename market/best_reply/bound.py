@@ -8,11 +8,14 @@ from market.best_reply.leader import Leader
 from market.best_reply.period import Period
 from market.best_reply.relaxable import may_be_relaxed, price_taking_bound
 from market.best_reply.stores import day_bound
+from market.horizon import kept
 from market.least_cost.solve import least_cost
 from market.offers import AnyOffer, Offer, with_offers
 from market.problem import islands
+from market.problem.arrays import without_line_limits
 from market.problem.scale import Scale
-from market.records import MarketDay, Rules
+from market.records import Array, MarketDay, Rules
+from market.settlement.payments import contract_weights
 
 ROUNDING = 1e-6  # added for each period, in the solvers' units: ten times their tolerance
 
@@ -31,32 +34,45 @@ def profit_bound(
     `day` holds its true costs and the others' offers. `best` is the best offer known, which must
     clear, and its profit. Work ends within `tolerance` $ of that, or of what the method can show.
     """
-    scale = Scale.of(day, rules)
+    stores = day.storage or any(d.storage for d in day.dsos)
+    if day.commits or day.has_fleet_limits or (day.lookahead and stores):
+        return np.inf
+    whole = kept(day), kept(with_offers(day, {agent: best[0]}))
+    day, scale = whole[0], Scale.of(day, rules)
     unit = scale.money * day.hours
     lowest, highest = (replace(offer, markup=offer.markup / scale.price) for offer in levers)
-    parts = [
-        [part for part in islands.split(scale.day(whole)) if agent in part.gencos]
-        for whole in (day, with_offers(day, {agent: best[0]}))
-    ]
-    goal = (best[1] + tolerance) / unit if len(parts[0]) == 1 else -np.inf
-    return unit * sum(
-        _island(
-            Leader(island, scale.rules(rules), agent, lowest, highest),
-            offered,
-            goal,
-            tolerance / unit / len(parts[0]),
-        )
-        for island, offered in zip(*parts, strict=True)
-    )
+    parts = [[p for p in islands.split(scale.day(one)) if agent in p.gencos] for one in whole]
+    forward, strikes = _contracts(day, agent)
+    if forward and (len(parts[0]) > 1 or forward.keys() - {b.name for b in parts[0][0].buses}):
+        return np.inf
+    goal = (best[1] + tolerance - strikes) / unit if len(parts[0]) == 1 else -np.inf
+    total = 0.0
+    for island, offered in zip(*parts, strict=True):
+        leader = Leader(island, scale.rules(rules), agent, lowest, highest)
+        if forward:
+            sold = [forward.get(bus.name, 0 * bus.load_mw) for bus in island.buses]
+            leader = replace(leader, sold_forward=np.column_stack(sold) / scale.mw)
+        offered = replace(offered, storage=island.storage)
+        total += _island(leader, offered, goal, tolerance / unit / len(parts[0]))
+    return unit * total + strikes
+
+
+def _contracts(day: MarketDay, agent: str) -> tuple[dict[str, Array], float]:
+    """The agent's MW on each bus's price, and what it is paid at the strikes."""
+    own = [contract for contract in day.contracts if contract.owner == agent]
+    if not own:
+        return {}, 0.0
+    mw = np.sum([contract_weights(day, c) * c.mw[:, None] for c in own], axis=0)
+    sold = {bus.name: column for bus, column in zip(day.buses, mw.T, strict=True) if column.any()}
+    return sold, float(sum(c.mw @ c.strike for c in own)) * day.hours
 
 
 def _island(leader: Leader, offered: MarketDay, goal: float, tolerance: float) -> float:
     rules, extra = leader.rules, ROUNDING * len(offered.periods) - leader.fixed_cost
     if rules.pricing == "redispatch" and len(leader.sides[0]):
-        lines = tuple(replace(line, limit_mw=np.inf) for line in offered.lines)
         extra += _redispatch_margin(leader)
-        leader = replace(leader, day=replace(leader.day, lines=lines))
-        offered = replace(offered, lines=lines)
+        leader = replace(leader, day=without_line_limits(leader.day))
+        offered = without_line_limits(offered)
     least = least_cost(offered, rules)
     hybrid = rules.pricing not in ("lmp", "redispatch")
     if hybrid and (rules.loading <= 0 or may_be_relaxed(leader)):
@@ -65,7 +81,7 @@ def _island(leader: Leader, offered: MarketDay, goal: float, tolerance: float) -
     periods = [Period(leader, t, hybrid) for t in range(leader.problem.periods)]
     plan = least.point.mw[:, least.problem.resources.flexible]
     start = plan, least.point.store_price
-    return day_bound(leader.problem, periods, *start, goal - extra, tolerance) + extra
+    return day_bound(leader, periods, *start, goal - extra, tolerance) + extra
 
 
 def _redispatch_margin(leader: Leader) -> float:
@@ -75,4 +91,6 @@ def _redispatch_margin(leader: Leader) -> float:
     steeper = 2 * costs.a * mw * max(abs(offer.slope - 1) for offer in levers)
     capped = np.maximum(costs.marginal(costs.upper) - min(cap, leader.rules.price_cap), 0.0)
     margin = steeper + max(abs(offer.markup) for offer in levers) + capped
-    return float((margin * (costs.end - costs.start)).sum())
+    stored = leader.problem.resources.upper[:, leader.own_stores].sum()
+    spread = max(abs(offer.markup) for offer in levers) * stored
+    return float((margin * (costs.end - costs.start)).sum() + spread)

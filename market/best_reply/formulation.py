@@ -32,8 +32,9 @@ class PeriodModel:
         for j in np.flatnonzero(leader.rivals).tolist():
             paid += self._rival(j)
         cost = sum(self._own_unit(g) for g in range(len(leader.units)))
-        # The agent's revenue is what all injections are paid, less the others' part. The stores'
-        # part is not in this yet.
+        cost += _dot(self.res.b * self.res.flexible, self.mw)
+        # The agent's revenue is what all injections are paid, less the others' part. What the
+        # rivals' stores earn over their spread is not in this yet.
         model.profit = pyo.Expression(expr=collected - paid - cost)
 
     def _var(self, low: float | None = 0.0, high: float | None = None) -> Any:
@@ -64,21 +65,31 @@ class PeriodModel:
             self._named(_dot(at_bus, self.mw) + problem.fixed[t, k], low[k], high[k])
             for k, at_bus in enumerate(problem.at_bus.T)
         ]
-        self.model.rows.add(sum(injection) == problem.demand[t])
+        self.model.rows.add(_dot(problem.weight, injection) == problem.demand[t])
         return injection
 
     def _nodal_prices(self, injection: list[Any]) -> Any:
-        """The least-cost dispatch's conditions. Returns Σ price · injection."""
+        """The least-cost dispatch's conditions. Returns Σ price · injection, less what the
+        agent pays on its contracts."""
         box, (_, ptdf, room) = self.box, self.leader.sides
         sides, reference = self.leader.reachable_sides(self.t, 1.0), self._var(-box, box)
         if self.leader.leaves_only:
             sides = sides[self.leader.leaf_exports[sides]]
         congestion = [self._multiplier(room[self.t, s] - _dot(ptdf[s], injection)) for s in sides]
+        problem = self.problem
         self.price = [
-            self._named(reference - _dot(factors, congestion), -box, box)
-            for factors in ptdf[sides].T
+            self._named(weight * reference - _dot(factors, congestion), -reach, reach)
+            for weight, factors, reach in zip(
+                problem.weight, ptdf[sides].T, box * np.where(problem.is_bus, 1, 3), strict=True
+            )
         ]
-        return reference * self.problem.demand[self.t] - _dot(room[self.t, sides], congestion)
+        collected = reference * problem.demand[self.t] - _dot(room[self.t, sides], congestion)
+        if (forward := self.leader.sold_forward) is not None:
+            lines = problem.network.ptdf(np.arange(problem.network.size)) @ forward[self.t]
+            line = self.leader.sides[0]
+            pushes = (np.repeat([1.0, -1.0], len(line) // 2) * lines[line])[sides]
+            collected -= float(forward[self.t].sum()) * reference - _dot(pushes, congestion)
+        return collected
 
     def _hybrid_prices(self, injection: list[Any]) -> Any:
         """Any discounts at the ends of loaded lines. Returns Σ price · injection, and what the
@@ -93,9 +104,12 @@ class PeriodModel:
                 unloaded[s] >= slack - (1 - loading) * problem.network.limit[line[s]]
             )
         mcp, self.price = self._var(*limits), []
-        collected = mcp * problem.demand[self.t]
+        forward = self.leader.sold_forward
+        forward = np.zeros(problem.network.size) if forward is None else forward[self.t]
+        collected = mcp * float(problem.demand[self.t] - forward.sum())
         own = self.leader.own
         must_run = np.maximum(self.res.lower[own], 0.0) @ problem.at_bus[own]
+        must_run += forward[problem.trading]  # a discount lowers the price of its contracts too
         for k, sold in enumerate(injection):
             reasons = [short for s, short in unloaded.items() if problem.touches[line[s], k]]
             discount = self._var(0.0, (limits[1] - limits[0]) * bool(reasons))

@@ -25,6 +25,7 @@ class Leader:
     highest: Offer
     shedding: bool = True
     leaves_only: bool = False  # whether the only line limits are those on exports from leaves
+    sold_forward: Array | None = None  # by period and bus: the MW of its contracts on that price
 
     @cached_property
     def units(self) -> list[Unit]:
@@ -52,7 +53,14 @@ class Leader:
 
     @cached_property
     def on_grid(self) -> Mask:
-        return (self.problem.resources.dso == GRID) & (self.problem.resources.kind == Kind.BLOCK)
+        return self.problem.resources.on_grid
+
+    @cached_property
+    def own_stores(self) -> Mask:
+        """The resources of its storage. The bound lets it move them as it likes."""
+        res = self.problem.resources
+        numbers = [s for s, store in enumerate(self.day.storage) if store.owner == self.agent]
+        return res.flexible & (res.dso == GRID) & np.isin(res.record, numbers)
 
     @cached_property
     def rivals(self) -> Mask:
@@ -96,7 +104,8 @@ class Leader:
     def is_leaf(self) -> Mask:
         """By trading bus: whether it has one line."""
         network = self.problem.network
-        return np.bincount(network.ends.ravel(), minlength=network.size)[self.problem.trading] == 1
+        ends = network.ends[: len(self.day.lines)].ravel()
+        return np.bincount(ends, minlength=network.size)[self.problem.trading] == 1
 
     @cached_property
     def leaf_exports(self) -> Mask:
@@ -117,7 +126,7 @@ class Leader:
         least = room[period] - (1 - loading) * self.problem.network.limit[line]
         # The injections sum to the load, so any constant may be taken off a row.
         shifts = np.percentile(ptdf, [0, 25, 50, 75, 100], axis=1) if len(line) else ptdf.T[:1]
-        flows = most_use(ptdf - shifts[:, :, None], low, high)
+        flows = most_use(ptdf - shifts[:, :, None] * self.problem.weight, low, high)
         flows = flows + shifts * self.problem.demand[period]
         return np.flatnonzero(flows.min(axis=0) >= least - 1e-6)
 

@@ -22,6 +22,8 @@ def may_be_relaxed(leader: Leader) -> bool:
     A full line out of a leaf lowers that bus's price alone, which the rule allows. If the market
     with no other limit on its lines, and no shedding, keeps within them all, it is the real one.
     """
+    if leader.day.links:
+        return True
     calm = replace(leader, shedding=False, leaves_only=True)
     dearest = least_cost(with_offers(leader.day, {leader.agent: leader.highest}), leader.rules)
     load = np.array([bus.load_mw for bus in leader.day.buses]).T
@@ -46,13 +48,13 @@ def _may_break_rule(calm: Leader, t: int, usual_price: float) -> bool:
         rules.price_floor - _NIL,
         min(_dearest_offer(calm, t, calm.rivals) + 1, rules.price_cap),
     )
-    if cut_off.any() and len(problem.dso_bus):
+    if cut_off.any() and len(problem.anchored):
         # Beside a discount, a GENCO must set the MCP that a DSO pays.
         setters = calm.on_grid & calm.rivals & ~cut_off[problem.bus]
         starts, tops = (res.marginal(mw)[t, setters] for mw in (res.lower, res.upper))
         start, top = _covered(starts + _NIL, tops - _NIL, usual_price)
         low, high = max(low, start), min(high, top)
-        if cut_off[problem.dso_bus].any():
+        if cut_off[problem.anchored].any():
             return True
     price = period.price[~cut_off][:1]
     if period.can_reach(price, -1.0, -low) or period.can_reach(price, 1.0, high):
@@ -70,7 +72,7 @@ def _feeder_premium(problem: Problem, t: int, low: float, high: float) -> float:
 
 def _dearest_offer(leader: Leader, t: int, rivals: Mask) -> float:
     res, own = leader.problem.resources, leader.offers[1]
-    return float(max([*res.marginal(res.upper)[t, rivals], *own.marginal(own.upper)[t]]))
+    return float(max([-np.inf, *res.marginal(res.upper)[t, rivals], *own.marginal(own.upper)[t]]))
 
 
 def _covered(starts: Array, tops: Array, price: float) -> tuple[float, float]:
@@ -89,19 +91,25 @@ def price_taking_bound(leader: Leader) -> float:
     for t in range(problem.periods):
         price = max(_dearest_offer(leader, t, leader.on_grid & leader.rivals), rules.price_floor)
         price = max(price, _highest_nodal_price(leader, t, price))
-        lowest = min(rules.price_floor, leader.offers[0].marginal(leader.offers[0].lower)[t].min())
+        lowest = leader.offers[0].marginal(leader.offers[0].lower)[t].min(initial=rules.price_floor)
         # A pump gains from the lowest price instead.
         total += sum(
             max(_best_profit(leader, t, costs.unit == g, p) for p in (price, lowest))
             for g in range(len(leader.units))
         )
+        res, own = problem.resources, leader.own_stores
+        moves = [(p - res.b[t]) * mw[t] for p in (price, lowest) for mw in (res.lower, res.upper)]
+        total += float(np.max(moves, axis=0) @ own)
+        if leader.sold_forward is not None:
+            total -= float(np.minimum(*np.outer((price, lowest), leader.sold_forward[t])).sum())
     return total
 
 
 def _highest_nodal_price(leader: Leader, t: int, known: float) -> float:
-    """No MCP is above the cap. With a DSO, showing less would take a long search."""
+    """No MCP is above the cap. With a DSO, a store or a link, showing less would take a long
+    search."""
     problem, cap = leader.problem, leader.rules.price_cap
-    if len(problem.dso_bus):
+    if len(problem.anchored) or problem.day.links:
         return cap
     period = Period(leader, t, False)
     if period.can_reach(period.mw[problem.resources.kind == Kind.SHED], 1.0, _NIL):

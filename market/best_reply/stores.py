@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from market.best_reply.leader import Leader
 from market.best_reply.period import Period
-from market.problem.arrays import Problem
 from market.records import Array
 from market.solvers.convex import solve_convex
 from market.solvers.matrix import Matrix
@@ -15,7 +15,7 @@ ROUNDS = 25
 
 
 def day_bound(
-    problem: Problem,
+    leader: Leader,
     periods: Sequence[Period],
     plan: Array,
     store_price: Array,
@@ -24,7 +24,7 @@ def day_bound(
 ) -> float:
     """Any feasible `plan` of the stores' movements, and any price on their limits, give a true
     bound. They are improved until it is below `goal`, or would fall by less than `tolerance`."""
-    bundle = _Bundle(problem, periods, tolerance / (4 * len(periods)))
+    bundle = _Bundle(leader, periods, tolerance / (4 * len(periods)))
     centre = plan, store_price
     best, step = bundle.bound(*centre), 1.0
     for _ in range(ROUNDS * bool(plan.size)):
@@ -46,9 +46,12 @@ def day_bound(
 class _Bundle:
     """Each solution of a period is a plane below that period's bound, in the plan and prices."""
 
-    def __init__(self, problem: Problem, periods: Sequence[Period], tolerance: float) -> None:
-        self.periods, self.tolerance, self.stores = periods, tolerance, problem.store_limits
+    def __init__(self, leader: Leader, periods: Sequence[Period], tolerance: float) -> None:
+        problem = leader.problem
+        self.periods, self.tolerance, self.stores = periods, tolerance, problem.day_limits
         self.movers = problem.resources.flexible
+        self.follows = ~leader.own_stores[self.movers]  # the agent's own need not follow a plan
+        self.spreads = problem.resources.b[:, self.movers] * self.follows
         self.limits = self.stores.matrix.columns(np.tile(self.movers, len(periods)))
         self.range = [
             ends[:, self.movers] for ends in (problem.resources.lower, problem.resources.upper)
@@ -58,11 +61,12 @@ class _Bundle:
     def bound(self, plan: Array, price: Array) -> float:
         limit = np.where(price > 0, self.stores.upper, np.where(price < 0, self.stores.lower, 0.0))
         total, costs = float(price @ limit), self.limits.weighted(price).reshape(plan.shape)
+        total += float((self.spreads * plan).sum())
         for period, seen, planned, cost in zip(
             self.periods, self.solutions, plan, costs, strict=True
         ):
             gains = period.profit.copy()
-            gains[period.value[self.movers]] -= planned
+            gains[period.value[self.movers]] -= planned * self.follows
             gains[period.mw[self.movers]] -= cost
             found = period.maximise(gains, self.tolerance)
             # The market clears, so a period with no solution is a numerical failure.
@@ -80,12 +84,12 @@ class _Bundle:
         for t, (period, seen) in enumerate(zip(self.periods, self.solutions, strict=True)):
             for x in seen:
                 values, moved = np.zeros(plan.shape), dense[:, t] @ x[period.mw[self.movers]]
-                values[t] = x[period.value[self.movers]]
+                values[t] = x[period.value[self.movers]] * self.follows
                 planes.append(np.concatenate([values.ravel(), moved, -moved, np.eye(count)[t]]))
                 heights.append(period.profit @ x)
         # Columns: the plan, the prices' positive and negative parts, and each period's bound.
         ends = np.append(stores.upper, -stores.lower)
-        cost = np.concatenate([np.zeros(plan.size), np.nan_to_num(ends, posinf=0), np.ones(count)])
+        cost = np.concatenate([self.spreads.ravel(), np.nan_to_num(ends, posinf=0), np.ones(count)])
         near = np.concatenate(
             [plan.ravel(), price.clip(min=0), (-price).clip(min=0), np.zeros(count)]
         )

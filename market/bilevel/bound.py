@@ -24,16 +24,18 @@ class Multipliers:
     store_price: Array  # by store limit
 
     def constant(self, problem: Problem) -> float:
-        stores, price = problem.store_limits, self.store_price
+        stores, price = problem.day_limits, self.store_price
         limit = np.where(price > 0, stores.upper, np.where(price < 0, stores.lower, 0.0))
-        return -float(price @ limit)
+        spreads = (problem.resources.b * self.plan) @ problem.resources.flexible
+        return -float(price @ limit + spreads.sum())
 
     def movement_cost(self, problem: Problem) -> Array:
-        return problem.store_limits.matrix.weighted(self.store_price).reshape(self.plan.shape)
+        return problem.day_limits.matrix.weighted(self.store_price).reshape(self.plan.shape)
 
     def values(self, problem: Problem, point: Point) -> Array:
         """By period: the objective of its small MILP at a feasible point."""
-        forgone = point.value(problem) * (self.plan - point.mw) * problem.resources.flexible
+        res = problem.resources
+        forgone = (point.value(problem) * (self.plan - point.mw) + res.b * point.mw) * res.flexible
         moved = self.movement_cost(problem) * point.mw
         return point.payments(problem) + (forgone + moved).sum(axis=1)
 
@@ -41,7 +43,7 @@ class Multipliers:
 def best_multipliers(model: DayModel, point: Point) -> Multipliers:
     """The best if each period had to keep the binaries of `point`: a convex program's duals."""
     problem = model.rule.problem
-    res, stores = problem.resources, problem.store_limits
+    res, stores = problem.resources, problem.day_limits
     if not res.flexible.any():
         return Multipliers(point.mw, point.store_price)
     binaries = descent.with_pattern(model, descent.regime(model, point), point, stores=False)
@@ -57,7 +59,7 @@ def best_multipliers(model: DayModel, point: Point) -> Multipliers:
     levels = parameters.store_rows(model.rule)
     price = np.zeros(len(levels))
     price[levels] = -solution.duals[model.store_rows("level_limits")]
-    price[~levels] = -solution.duals[model.store_rows("ends_as_it_began")]
+    price[~levels] = -solution.duals[model.store_rows("ends_on_target")]
     price[np.isinf(np.where(price > 0, stores.upper, stores.lower))] = 0.0
     return Multipliers(plan, price)
 

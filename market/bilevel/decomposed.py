@@ -34,7 +34,7 @@ def search(rule: Rule, options: SolverOptions, effort: Effort) -> Answer | None:
             return None
     else:
         first = cheapest_prices(rule, rule.least, stage.levels) or rule.least
-        if not stage.cells.discountable.any():
+        if not (stage.cells.discountable.any() or problem.links_cost):
             # Then every feasible point is a competitive equilibrium, like this one.
             return Answer(first, stage.levels, stage.needed, first.payment(problem))
     progress = Progress(first)
@@ -73,6 +73,8 @@ def _proven(stage: Stage, progress: Progress, gap: float, effort: Effort) -> tup
             ):
                 continue
         if progress.best.payment(problem) - bound <= gap * size or effort.late:
+            return progress, bound
+        if stage.is_large_fleet and not rule.scarce.any():
             return progress, bound
         progress = with_proposals(stage, progress, solved.point, effort)
         if progress.best is best:

@@ -58,17 +58,17 @@ def regime(model: DayModel, point: Point, previous: Array | None = None) -> Arra
 def pairs(model: DayModel, point: Point) -> list[tuple[np.ndarray, Array, Array]]:
     """Each limit's binary, slack and multiplier: the periods' three kinds, then the stores'."""
     problem = model.rule.problem
-    res, stores, rows = problem.resources, problem.store_limits, model.periods.chosen.feeder_rows
+    res, stores, rows = problem.resources, problem.day_limits, model.periods.chosen.feeder_rows
     margin, flexible, levels = (
         point.margin(problem),
         res.flexible,
         parameters.store_rows(model.rule),
     )
-    above, below = res.upper - point.mw, point.mw - res.lower
+    above, below, blocks = res.upper - point.mw, point.mw - res.lower, ~res.unpriced
     lost = stores.matrix @ point.mw.ravel()
     found = [
-        (model.columns("at_max"), above[:, ~flexible], margin[:, ~flexible]),
-        (model.columns("at_min"), below[:, ~flexible], -margin[:, ~flexible]),
+        (model.columns("at_max"), above[:, blocks], margin[:, blocks]),
+        (model.columns("at_min"), below[:, blocks], -margin[:, blocks]),
         (
             model.columns("binds"),
             problem.feeder_slack(point.mw)[:, rows],
@@ -110,9 +110,13 @@ def penalised(
     problem = model.rule.problem
     cost = model.program.cost.copy()
     share, sold = 1 - 1 / weight, near.sold(problem)
-    cost[model.columns("mcp")[:, 0]] -= share * problem.demand
+    cost[model.columns("mcp")[:, 0]] -= share * problem.bought(near.mw)
     cost[model.columns("discount")] += share * sold
     cost[model.columns("sold")] += share * near.discount
+    if problem.links_cost:
+        res = problem.resources
+        saved = np.outer(near.mcp, problem.weight[problem.bus]) - res.b
+        cost[model.columns("mw")] += share * saved * res.operated
     # A feeder limit is priced only once it comes near. The rest would only slow the solver.
     slack = problem.feeder_slack(near.mw)[:, model.periods.chosen.feeder_rows]
     binaries = binaries.copy()

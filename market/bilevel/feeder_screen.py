@@ -171,7 +171,7 @@ def slater_bounds(problem: Problem, price: tuple[Array, Array], wanted: Mask) ->
 
 def _interior_schedule(problem: Problem, own: Mask, rows: Mask) -> Array | None:
     """A schedule of one DSO that keeps each period as far from its limits as it can."""
-    res, periods, stores = problem.resources, problem.periods, problem.store_limits
+    res, periods, stores = problem.resources, problem.periods, problem.day_limits
     matrix, room = problem.feeder_matrix[rows], problem.feeder_limits.room[:, rows]
     lower, upper = res.lower * own, res.upper * own
     size, ones = lower.size, np.ones(periods)

@@ -6,23 +6,29 @@ The equations are numbered as in docs/model.md.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import pyomo.environ as pyo
 
-Model: TypeAlias = pyo.ConcreteModel
+from market.solvers.modelling import Model, data, rule, variable
+
 Terms = tuple[tuple[int, float], ...]  # a sparse row: positions and coefficients
 
 
 @dataclass(frozen=True)
 class PeriodShape:
-    buses: int
+    weights: tuple[float, ...]  # of each trading bus and port in the balance
     bus: tuple[int, ...]  # of each resource
     flexible: tuple[bool, ...]
+    links: tuple[int, ...]  # the resources that the operator sets
     setters: tuple[int, ...]  # resources that may set the MCP
     sides: tuple[Terms, ...]  # a side is a line in one direction; these are its PTDFs
     ends: tuple[tuple[int, ...], ...]  # each side's trading buses
     feeder_rows: tuple[Terms, ...]
+
+    @property
+    def buses(self) -> int:
+        return len(self.weights)
 
 
 @dataclass(frozen=True)
@@ -52,27 +58,30 @@ def store_model(shape: StoreShape) -> Model:
     moves, levels = range(shape.size), range(len(shape.levels))
     mw = model.mw = pyo.Var(moves)
     model.value = pyo.Var(moves)
-    lower, upper = _data(model, "lower", moves), _data(model, "upper", moves)
-    least, most = _data(model, "least", levels), _data(model, "most", levels)
+    lower, upper = data(model, "lower", moves), data(model, "upper", moves)
+    least, most = data(model, "least", levels), data(model, "most", levels)
     lost = [_dot(row, mw) for row in shape.levels]
-    _rule(model, "ends_as_it_began", range(len(shape.ends)), lambda s: _dot(shape.ends[s], mw) == 0)
-    _rule(model, "level_limits", levels, lambda r: (least[r], lost[r], most[r]))
+    ends = range(len(shape.ends))
+    final, cost = data(model, "final", ends), data(model, "cost", moves)
+    rule(model, "ends_on_target", ends, lambda s: _dot(shape.ends[s], mw) == final[s])
+    rule(model, "level_limits", levels, lambda r: (least[r], lost[r], most[r]))
     at_max = _multiplier(model, "at_max", moves, lambda i: upper[i] - mw[i])
     at_min = _multiplier(model, "at_min", moves, lambda i: mw[i] - lower[i])
     empty = _multiplier(model, "empty", levels, lambda r: most[r] - lost[r])
     full = _multiplier(model, "full", levels, lambda r: lost[r] - least[r])
-    model.end_price = pyo.Var(range(len(shape.ends)))
+    model.end_price = pyo.Var(ends)
     stored = _transposed(shape.ends, model.end_price, shape.size)
     limited = _transposed(shape.levels, [empty[r] - full[r] for r in levels], shape.size)
-    _rule(
+    rule(
         model,
         "stationary",
         moves,
-        lambda i: model.value[i] - stored[i] - limited[i] - at_max[i] + at_min[i] == 0,
+        lambda i: model.value[i] - stored[i] - limited[i] - at_max[i] + at_min[i] == cost[i],
     )
     model.earnings = pyo.Expression(
         expr=sum(upper[i] * at_max[i] - lower[i] * at_min[i] for i in moves)
         + sum(most[r] * empty[r] - least[r] * full[r] for r in levels)
+        + sum(final[s] * model.end_price[s] for s in ends)
     )
     return model
 
@@ -80,59 +89,61 @@ def store_model(shape: StoreShape) -> Model:
 def _prices_and_injections(model: Model, shape: PeriodShape) -> None:
     """(1): a bus's price is the MCP less its discount."""
     model.buses = pyo.Set(initialize=range(shape.buses))
-    model.blocks = pyo.Set(initialize=[j for j, f in enumerate(shape.flexible) if not f])
+    blocks = [j for j, f in enumerate(shape.flexible) if not f and j not in shape.links]
+    model.blocks = pyo.Set(initialize=blocks)
     model.movers = pyo.Set(initialize=[j for j, f in enumerate(shape.flexible) if f])
     model.setters = pyo.Set(initialize=shape.setters)
-    _variable(model, "mcp", [0])
-    _variable(model, "discount", model.buses)
-    _variable(model, "mw", range(len(shape.bus)))
+    variable(model, "mcp", [0])
+    variable(model, "discount", model.buses)
+    variable(model, "mw", range(len(shape.bus)))
     model.price = pyo.Expression(model.buses, rule=lambda _, k: model.mcp[0] - model.discount[k])
-    low, high = _data(model, "price_low", model.buses), _data(model, "price_high", model.buses)
-    _rule(model, "price_range", model.buses, lambda k: (low[k], model.price[k], high[k]))
-    _data(model, "slope", model.blocks)
-    _data(model, "intercept", model.blocks)
+    low, high = data(model, "price_low", model.buses), data(model, "price_high", model.buses)
+    rule(model, "price_range", model.buses, lambda k: (low[k], model.price[k], high[k]))
+    data(model, "slope", model.blocks)
+    data(model, "intercept", range(len(shape.bus)))
 
 
 def _grid(model: Model, shape: PeriodShape) -> None:
     """(2): balance and DC line limits. `sold` is a bus's net injection, less must-run output."""
-    sold, sides = _variable(model, "sold", model.buses), range(len(shape.sides))
-    unchosen = _data(model, "unchosen", model.buses)
+    sold, sides = variable(model, "sold", model.buses), range(len(shape.sides))
+    unchosen = data(model, "unchosen", model.buses)
     chosen = _transposed([((k, 1.0),) for k in shape.bus], model.mw, shape.buses)
-    _rule(model, "bus_balance", model.buses, lambda k: sold[k] - chosen[k] == unchosen[k])
+    rule(model, "bus_balance", model.buses, lambda k: sold[k] - chosen[k] == unchosen[k])
     moves = _transposed(
         [((k, 1.0),) * f for k, f in zip(shape.bus, shape.flexible, strict=True)],
         model.mw,
         shape.buses,
     )
     stocked = sorted({shape.bus[j] for j in model.movers})
-    low, high = _data(model, "moved_low", stocked), _data(model, "moved_high", stocked)
-    _rule(model, "store_reach", stocked, lambda k: (low[k], moves[k], high[k]))
-    model.balance = pyo.Constraint(expr=sum(sold.values()) == _data(model, "net_demand", [0])[0])
+    low, high = data(model, "moved_low", stocked), data(model, "moved_high", stocked)
+    rule(model, "store_reach", stocked, lambda k: (low[k], moves[k], high[k]))
+    supply = _dot(tuple((k, w) for k, w in enumerate(shape.weights) if w), sold)
+    model.balance = pyo.Constraint(expr=supply == data(model, "net_demand", [0])[0])
     model.flow = pyo.Expression(sides, rule=lambda _, s: _dot(shape.sides[s], sold))
-    room = _data(model, "line_room", sides)
-    _rule(model, "line_limit", sides, lambda s: model.flow[s] <= room[s])
+    room = data(model, "line_room", sides)
+    rule(model, "line_limit", sides, lambda s: model.flow[s] <= room[s])
 
 
 def _discounts_at_congested_lines(model: Model, shape: PeriodShape) -> None:
     """(3): only an end of a loaded line takes a discount, unless the period is relaxed."""
     sides = range(len(shape.sides))
-    threshold = _data(model, "threshold", sides)
+    threshold = data(model, "threshold", sides)
     loaded = _switch(model, "loaded", sides, lambda s: threshold[s] - model.flow[s])
     opened, relaxed = (
-        _variable(model, name, [0], pyo.Integers)[0] for name in ("opened", "relaxed")
+        variable(model, name, [0], pyo.Integers)[0] for name in ("opened", "relaxed")
     )
-    _rule(model, "lines_count", sides, lambda s: loaded[s] <= opened)
+    rule(model, "lines_count", sides, lambda s: loaded[s] <= opened)
     model.opened_first = pyo.Constraint(expr=relaxed <= opened)
     reasons = _transposed([tuple((k, 1.0) for k in e) for e in shape.ends], loaded, shape.buses)
-    always = _data(model, "unconditional_discount", model.buses)
-    _rule(
+    always = data(model, "unconditional_discount", model.buses)
+    rule(
         model,
         "eligible",
         model.buses,
         lambda k: model.discount[k] <= always[k] + model.discount_high[k] * (reasons[k] + relaxed),
     )
-    floor, depth = _data(model, "floor", model.buses), _data(model, "floor_depth", model.buses)
-    _rule(
+    floor, depth = data(model, "floor", model.buses), data(model, "floor_depth", model.buses)
+    rule(
         model,
         "nodal_floor",
         model.buses,
@@ -144,14 +155,14 @@ def _mcp_limit(model: Model) -> None:
     """(4): beside a discount, the MCP is at most a price setter's marginal offer, or the reach."""
     mcp = model.mcp[0]
     sets = _switch(model, "sets", model.setters, lambda j: mcp - _marginal(model, j))
-    reach = _data(model, "reach", [0])
+    reach = data(model, "reach", [0])
     reaches = _switch(model, "reaches", [0], lambda _: mcp - reach[0])[0]
     model.reach_allowed = pyo.Constraint(
-        expr=reaches <= model.relaxed[0] + _data(model, "always_reaches", [0])[0]
+        expr=reaches <= model.relaxed[0] + data(model, "always_reaches", [0])[0]
     )
     limited = sum(sets.values()) + reaches
     model.one_setter = pyo.Constraint(expr=limited <= 1)
-    _rule(
+    rule(
         model,
         "needs_setter",
         model.buses,
@@ -162,9 +173,9 @@ def _mcp_limit(model: Model) -> None:
 def _feeder_limits(model: Model, shape: PeriodShape) -> None:
     """(5): feeder limits with their multipliers, which turn a bus's price into a node's `value`."""
     rows = range(len(shape.feeder_rows))
-    room = _data(model, "feeder_room", rows)
+    room = data(model, "feeder_room", rows)
     use = [_dot(row, model.mw) for row in shape.feeder_rows]
-    _rule(model, "feeder_limit", rows, lambda r: use[r] <= room[r])
+    rule(model, "feeder_limit", rows, lambda r: use[r] <= room[r])
     price = _multiplier(model, "binds", rows, lambda r: room[r] - use[r])
     charge = _transposed(shape.feeder_rows, price, len(shape.bus))
     model.value = pyo.Expression(
@@ -175,10 +186,10 @@ def _feeder_limits(model: Model, shape: PeriodShape) -> None:
 def _generators_optimal(model: Model) -> None:
     """(6): the KKT conditions of each offer block, a GENCO's or a DSO's."""
     blocks, mw = model.blocks, model.mw
-    lower, upper = _data(model, "lower", blocks), _data(model, "upper", blocks)
+    lower, upper = data(model, "lower", blocks), data(model, "upper", blocks)
     at_max = _multiplier(model, "at_max", blocks, lambda j: upper[j] - mw[j])
     at_min = _multiplier(model, "at_min", blocks, lambda j: mw[j] - lower[j])
-    _rule(
+    rule(
         model,
         "stationary",
         blocks,
@@ -187,25 +198,26 @@ def _generators_optimal(model: Model) -> None:
 
 
 def _payment(model: Model) -> None:
-    """(9): the payment, less what the stores earn, with no product of variables.
+    """(9): the payment, less what the stores earn over their spread, with no product of variables.
 
     `square` is `slope · mw²`; the solvers hold it to that by tangents or in their objective.
     """
-    square = _variable(model, "square", model.blocks)
-    fixed, must_run = _data(model, "fixed", model.buses), _data(model, "must_run", model.buses)
+    square = variable(model, "square", model.blocks)
+    fixed, must_run = data(model, "fixed", model.buses), data(model, "must_run", model.buses)
     model.payment = pyo.Expression(
         expr=sum(
             square[j]
-            + model.intercept[j] * model.mw[j]
             + model.upper[j] * model.at_max_price[j]
             - model.lower[j] * model.at_min_price[j]
             for j in model.blocks
         )
+        + sum(model.intercept[j] * mw for j, mw in model.mw.items())
+        + data(model, "bid_load", [0])[0] * model.mcp[0]
         + sum(model.feeder_room[r] * price for r, price in model.binds_price.items())
         + sum(fixed[k] * model.price[k] + must_run[k] * model.discount[k] for k in model.buses)
     )
     # (11): what the stores would earn on a given plan, which the lower bound puts in their place.
-    plan = _data(model, "plan", model.movers)
+    plan = data(model, "plan", model.movers)
     model.planned = pyo.Expression(expr=sum(plan[j] * model.value[j] for j in model.movers))
 
 
@@ -213,35 +225,19 @@ def _marginal(model: Model, j: int) -> Any:
     return model.slope[j] * model.mw[j] + model.intercept[j]
 
 
-def _data(model: Model, name: str, index: Iterable[int]) -> Any:
-    model.add_component(name, pyo.Param(index, mutable=True, initialize=0.0, within=pyo.Reals))
-    return model.component(name)
-
-
-def _variable(model: Model, name: str, index: Iterable[int], domain: Any = pyo.Reals) -> Any:
-    """A variable between the parameters NAME_low and NAME_high."""
-    low, high = _data(model, f"{name}_low", index), _data(model, f"{name}_high", index)
-    model.add_component(name, pyo.Var(index, domain=domain, bounds=lambda _, i: (low[i], high[i])))
-    return model.component(name)
-
-
-def _rule(model: Model, name: str, index: Iterable[int], rule: Callable[[int], Any]) -> None:
-    model.add_component(name, pyo.Constraint(index, rule=lambda _, i: rule(i)))
-
-
 def _switch(model: Model, name: str, index: Iterable[int], slack: Callable[[int], Any]) -> Any:
     """Binaries that, when on, hold `slack` at or below zero. NAME_slack is its largest value."""
-    on, largest = _variable(model, name, index, pyo.Integers), _data(model, f"{name}_slack", index)
-    _rule(model, f"{name}_when_on", index, lambda i: slack(i) <= largest[i] * (1 - on[i]))
+    on, largest = variable(model, name, index, pyo.Integers), data(model, f"{name}_slack", index)
+    rule(model, f"{name}_when_on", index, lambda i: slack(i) <= largest[i] * (1 - on[i]))
     return on
 
 
 def _multiplier(model: Model, name: str, index: Iterable[int], slack: Callable[[int], Any]) -> Any:
     """The multipliers NAME_price of limits, each zero unless its limit is met."""
-    on, largest = _switch(model, name, index, slack), _data(model, f"{name}_largest", index)
+    on, largest = _switch(model, name, index, slack), data(model, f"{name}_largest", index)
     price = pyo.Var(index, within=pyo.NonNegativeReals)
     model.add_component(f"{name}_price", price)
-    _rule(model, f"{name}_when_off", index, lambda i: price[i] <= largest[i] * on[i])
+    rule(model, f"{name}_when_off", index, lambda i: price[i] <= largest[i] * on[i])
     return price
 
 

@@ -61,7 +61,7 @@ def with_proposals(stage: Stage, progress: Progress, proposed: Point, effort: Ef
     if not len(periods):
         return progress
     progress = descended(stage, progress, best.patched(periods, proposed, periods), effort)
-    if progress.best is best and len(periods) > 1:
+    if progress.best is best and len(periods) > 1 and not stage.is_large_fleet:
         changes = (_loaded(stage, best) != _loaded(stage, proposed)).any(axis=1)
         for t in periods[changes[periods], None]:
             progress = descended(stage, progress, progress.best.patched(t, proposed, t), effort)
@@ -94,4 +94,5 @@ def _has_choice(stage: Stage) -> Mask:
     """With one discount that must hold a line exactly at its limit, the operator has none."""
     rule, count = stage.rule, stage.cells.discountable.sum(axis=1)
     has_room = (rule.threshold < rule.room).any() | rule.all_eligible(stage.levels)
-    return (count > 1) | ((count > 0) & has_room)
+    has_room |= bool(rule.problem.day.links)
+    return (count > 1) | ((count > 0) & has_room) | rule.problem.links_cost

@@ -42,7 +42,7 @@ class CellModels:
     def squares(self, anchor: Array, cells: slice = slice(None)) -> Squares:
         """For these cells' blocks, side by side. `anchor` has injections by period."""
         res, periods = self.rule.problem.resources, self.cells.period[cells]
-        blocks = ~res.flexible
+        blocks = ~res.unpriced
         first = np.arange(len(periods))[:, None] * len(self.template.integer)
         return Squares(
             (first + self.columns["square"]).ravel(),
@@ -61,7 +61,7 @@ class CellModels:
             x[:, columns["mcp"][0]],
             x[:, columns["discount"]],
             feeder_price,
-            np.zeros(len(problem.store_limits.store)),
+            np.zeros(len(problem.day_limits.store)),
         )
 
 

@@ -59,7 +59,7 @@ def is_empty(rule: Rule, cells: Ranges, effort: Effort) -> bool:
 
 def without_lower_prices(rule: Rule, cells: Ranges, t: int, price: Array, effort: Effort) -> Ranges:
     """Raise each DSO's lowest price in this period nearly to `price`, if no solution lies below."""
-    for k in np.unique(rule.problem.dso_bus):
+    for k in rule.problem.anchored:
         high, low, edge = (
             cells.price_high.copy(),
             cells.price_low.copy(),

@@ -11,6 +11,7 @@ from market.bilevel.ranges import Ranges, value_range
 from market.bilevel.rule import NEAR, Rule
 from market.outcome import Relaxation
 from market.problem.arrays import most_use
+from market.problem.day_limits import Row
 from market.records import Array, Index, Mask
 from market.solvers.matrix import Matrix
 
@@ -41,9 +42,10 @@ def _terms(matrix: Array | Matrix) -> tuple[Terms, ...]:
 def period_shape(rule: Rule, chosen: Selection) -> PeriodShape:
     problem = rule.problem
     return PeriodShape(
-        buses=len(problem.trading),
+        weights=tuple(problem.weight.tolist()),
         bus=tuple(problem.bus.tolist()),
         flexible=tuple(problem.resources.flexible.tolist()),
+        links=tuple(np.flatnonzero(problem.resources.operated).tolist()),
         setters=tuple(chosen.setters.tolist()),
         sides=_terms(rule.ptdf[chosen.sides]),
         ends=tuple(tuple(np.flatnonzero(ends).tolist()) for ends in rule.ends[chosen.sides]),
@@ -79,6 +81,8 @@ def period_data(rule: Rule, cells: Ranges, chosen: Selection, plan: Array) -> Da
         "unchosen": (problem.fixed - problem.must_run)[t],
         "fixed": problem.fixed[t],
         "must_run": problem.must_run[t],
+        "bid_load": problem.bid_load[t],
+        "intercept": problem.resources.b[t],
         "plan": plan[t][:, problem.resources.flexible],
         "net_demand": (problem.demand - problem.must_run.sum(axis=1))[t],
         **_rule_data(rule, cells, chosen),
@@ -116,7 +120,7 @@ def _rule_data(rule: Rule, cells: Ranges, chosen: Selection) -> Data:
 
 def _follower_data(rule: Rule, cells: Ranges, chosen: Selection) -> Data:
     problem, t = rule.problem, cells.period
-    blocks = ~problem.resources.flexible
+    blocks = ~problem.resources.unpriced
     res = problem.resources.take(blocks).during(t)
     lower, upper = res.lower, res.upper
     low, high = cells.mw_low[:, blocks], cells.mw_high[:, blocks]
@@ -127,7 +131,6 @@ def _follower_data(rule: Rule, cells: Ranges, chosen: Selection) -> Data:
     span = cells.mw_low, cells.mw_high
     return {
         "slope": 2 * res.a,
-        "intercept": res.b,
         "lower": lower,
         "upper": upper,
         **_between(
@@ -146,14 +149,12 @@ def _follower_data(rule: Rule, cells: Ranges, chosen: Selection) -> Data:
 
 def store_rows(rule: Rule) -> Mask:
     """The store limits that are levels, not the end of the day."""
-    return rule.problem.store_limits.last < rule.problem.periods - 1
+    return rule.problem.day_limits.kind == Row.LEVEL
 
 
 def store_shape(rule: Rule) -> StoreShape:
     problem, levels = rule.problem, store_rows(rule)
-    matrix = problem.store_limits.matrix.columns(
-        np.tile(problem.resources.flexible, problem.periods)
-    )
+    matrix = problem.day_limits.matrix.columns(np.tile(problem.resources.flexible, problem.periods))
     return StoreShape(matrix.shape[1], _terms(matrix.rows(levels)), _terms(matrix.rows(~levels)))
 
 
@@ -161,11 +162,14 @@ def store_data(rule: Rule, cells: Ranges) -> Data:
     """Stored energy's worth can be clipped to the range of `value / drain` over the day, since
     that keeps every comparison in the KKT conditions. This bounds all the multipliers."""
     problem, levels = rule.problem, store_rows(rule)
-    res, stores = problem.resources.take(problem.resources.flexible), problem.store_limits
-    low, high = (v[:, problem.resources.flexible] / res.drain for v in value_range(rule, cells))
+    res, stores = problem.resources.take(problem.resources.flexible), problem.day_limits
+    values = (value[:, problem.resources.flexible] for value in value_range(rule, cells))
+    low, high = ((value - res.b) / res.drain for value in values)
     cheapest, dearest = (np.full(len(levels), blank) for blank in (np.inf, -np.inf))
     np.minimum.at(cheapest, problem.store, low.min(axis=0))
     np.maximum.at(dearest, problem.store, high.max(axis=0))
+    free = stores.store[levels & (stores.last == problem.periods - 1)]  # what they keep is worth 0
+    cheapest[free], dearest[free] = cheapest[free].clip(max=0), dearest[free].clip(min=0)
     spread = (dearest - cheapest)[stores.store[levels]]
     # A level limit beyond what the whole day could move stands in for a blank one.
     reach = 1.0 + (res.drain * (res.upper - res.lower)).sum()
@@ -174,6 +178,8 @@ def store_data(rule: Rule, cells: Ranges) -> Data:
     data = {
         "lower": res.lower,
         "upper": res.upper,
+        "cost": res.b,
+        "final": stores.lower[~levels],
         "least": least,
         "most": most,
         **_multiplier(

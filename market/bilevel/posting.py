@@ -1,6 +1,6 @@
 """The prices that are posted for a dispatch, with ties broken as the rule says."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,13 +30,13 @@ def cheapest_prices(rule: Rule, point: Point, levels: Index) -> Point | None:
     upper = np.where(eligible.any(axis=1), np.maximum(limit, mcp), rules.price_cap)
     lower = np.where(rule.scarce, rules.price_cap, rules.price_floor)
     held = rule.has_floors(levels)[:, None] & ~rule.at_loaded_line(point, levels)
-    floor = np.where(held, rule.floor, rules.price_floor)
+    floor = np.maximum(np.where(held, rule.floor, rules.price_floor), rule.lowest)
     allowed = PriceRange(eligible, lower, np.minimum(upper, rules.price_cap), floor)
     return hybrid_prices(rule.problem, point.mw, allowed)
 
 
 def break_ties(rule: Rule, point: Point, levels: Index) -> Point:
-    """Share equal offers, keeping loaded the lines that discounts need."""
+    """Share equal offers, keeping loaded the lines and links that discounts need."""
     problem = rule.problem
     point = cheapest_prices(rule, point, levels) or point
     limits, excess = Limits.physical(problem), rule.excess_loading(point)
@@ -44,8 +44,14 @@ def break_ties(rule: Rule, point: Point, levels: Index) -> Point:
     discounted = np.where(floors, rule.floor - point.price, point.discount) > 1e-9
     needed = (discounted @ rule.ends.T) & (excess >= -NEAR) & rule.lines_count(levels)[:, None]
     spare = np.where(needed, np.maximum(excess, 0.0), np.inf)
-    flows, lines = problem.flows(point.mw), rule.line[: len(rule.line) // 2]
-    forward, backward = np.split(spare, 2, axis=1)
+    flows, lines, res = problem.flows(point.mw), rule.lines, problem.resources
+    (forward, link), (backward, back) = (
+        np.split(half, [len(lines)], axis=1) for half in np.split(spare, 2, axis=1)
+    )
+    own = res.operated & (res.record == np.arange(link.shape[1])[:, None])
+    pinned = (np.minimum(link, back) < np.inf) @ own
+    lower, upper = (np.where(pinned, point.mw, end) for end in (res.lower, res.upper))
+    limits = replace(limits, lower=lower, upper=upper)
     limits.flow_lower[:, lines] = np.maximum(limits.flow_lower[:, lines], flows[:, lines] - forward)
     limits.flow_upper[:, lines] = np.minimum(
         limits.flow_upper[:, lines], flows[:, lines] + backward

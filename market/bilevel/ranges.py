@@ -9,6 +9,7 @@ from market.bilevel.feeder_screen import node_price_spread, screen_feeders
 from market.bilevel.response import crossing, least_mw, most_mw
 from market.bilevel.rule import NEAR, Rule
 from market.bilevel.store_reach import power_reach
+from market.problem.arrays import most_use
 from market.records import Array, Index, Mask
 
 
@@ -58,7 +59,7 @@ def whole_periods(rule: Rule, levels: Index, reach: tuple[Array, Array] | None =
         settled=np.ones(count, dtype=bool),
         mcp_low=np.where(rule.scarce, rules.price_cap, rules.price_floor),
         mcp_high=np.full(count, rules.price_cap),
-        price_low=np.full(buses, rules.price_floor),
+        price_low=rule.lowest,
         price_high=np.full(buses, rules.price_cap),
         mw_low=res.lower,
         mw_high=res.upper,
@@ -153,14 +154,19 @@ def _out_of_reach(rule: Rule, cells: Ranges) -> tuple[Array, Array]:
     return np.maximum(high - cells.moved_high, 0.0), np.maximum(cells.moved_low - low, 0.0)
 
 
+def _in_balance(weight: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """The range of what these add to the grid's balance. A link adds only its losses."""
+    return np.minimum(weight * low, weight * high), np.maximum(weight * low, weight * high)
+
+
 def _narrow_prices(rule: Rule, cells: Ranges) -> Ranges:
     """The MCP must call forth the load, and no more than discounts can hold back."""
     problem = rule.problem
     res, bus = problem.resources.during(cells.period), problem.bus
-    free = np.where(res.flexible, np.inf, 0.0)
+    free = np.where(res.unpriced, np.inf, 0.0)
     below, above = (spread + free for spread in value_spread(rule, cells))
     need = (problem.demand - problem.fixed.sum(axis=1))[cells.period]
-    low, high = cells.mw_low, cells.mw_high
+    low, high = _in_balance(problem.weight[bus], cells.mw_low, cells.mw_high)
     short_of_high, above_low = (part.sum(axis=1) for part in _out_of_reach(rule, cells))
 
     def enough(mcp: Array) -> Mask:
@@ -189,7 +195,7 @@ def _narrow_prices(rule: Rule, cells: Ranges) -> Ranges:
 def _narrow_flows(rule: Rule, cells: Ranges) -> Ranges:
     problem = rule.problem
     res, bus, periods = problem.resources.during(cells.period), problem.bus, cells.period
-    free = np.where(res.flexible, np.inf, 0.0)
+    free = np.where(res.unpriced, np.inf, 0.0)
     below, above = (spread + free for spread in value_spread(rule, cells))
     mw_low = least_mw(res, cells.price_low[:, bus] - below, cells.mw_low, cells.mw_high)
     mw_high = most_mw(res, cells.price_high[:, bus] + above, mw_low, cells.mw_high)
@@ -197,19 +203,23 @@ def _narrow_flows(rule: Rule, cells: Ranges) -> Ranges:
     unchosen = (problem.fixed - problem.must_run)[periods]
     low = np.maximum(cells.sold_low, mw_low @ problem.at_bus + above_low + unchosen)
     high = np.minimum(cells.sold_high, mw_high @ problem.at_bus - short_of_high + unchosen)
-    spare = (problem.demand - problem.must_run.sum(axis=1))[periods] - low.sum(axis=1)
+    least, most = _in_balance(problem.weight, low, high) if len(problem.ports) else (low, high)
+    spare = (problem.demand - problem.must_run.sum(axis=1))[periods] - least.sum(axis=1)
+    ptdf = rule.ptdf * problem.is_bus
     # A side's largest flow: fill the load from the buses that push on it hardest.
-    order = np.argsort(-rule.ptdf, axis=1, kind="stable")
-    width = np.maximum(high - low, 0.0)[:, order]
+    order = np.argsort(-ptdf, axis=1, kind="stable")
+    width = np.maximum(most - least, 0.0)[:, order]
     filled = np.clip(spare[:, None, None] - (width.cumsum(axis=2) - width), 0.0, width)
-    flow_high = low @ rule.ptdf.T + (filled * np.take_along_axis(rule.ptdf, order, 1)).sum(axis=2)
+    flow_high = low @ ptdf.T + (filled * np.take_along_axis(ptdf, order, 1)).sum(axis=2)
+    if len(problem.ports):
+        flow_high += most_use(rule.ptdf - ptdf, low, high)
     return replace(
         cells,
         mw_low=mw_low,
         mw_high=mw_high,
         sold_low=low,
         sold_high=high,
-        flow_low=-np.roll(flow_high, len(rule.line) // 2, axis=1),
+        flow_low=-np.roll(flow_high, len(rule.ptdf) // 2, axis=1),
         flow_high=flow_high,
         loadable=cells.loadable & (flow_high >= rule.threshold[periods] - NEAR),
     )

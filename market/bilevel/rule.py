@@ -8,7 +8,7 @@ import numpy as np
 from market.least_cost.solve import LeastCost
 from market.outcome import Relaxation
 from market.problem.point import Point
-from market.problem.resources import GRID
+from market.problem.sides import Sides
 from market.records import Array, Index, Mask
 
 NEAR = 1e-6  # MW or $/MWh
@@ -16,7 +16,8 @@ RUNS = 2e-7  # MW above its minimum
 
 
 class Rule:
-    """A *side* is a rated line in one direction. `levels` holds each period's `Relaxation`."""
+    """A *side* is a rated line or a link, in one direction. `levels` holds each period's
+    `Relaxation`."""
 
     def __init__(self, least: LeastCost) -> None:
         problem = self.problem = least.problem
@@ -24,28 +25,34 @@ class Rule:
         stated = rules.loading
         self.uniform, self.everywhere = stated > 1, stated <= 0
 
-        rated = np.flatnonzero(np.isfinite(problem.network.limit))
-        self.line, sign = np.tile(rated, 2), np.repeat([1.0, -1.0], len(rated))
-        self.ptdf = sign[:, None] * problem.ptdf[self.line]
-        self.ends = problem.touches[self.line] & problem.has_follower
-        base = sign * (problem.load_flow + problem.must_run @ problem.ptdf.T)[:, self.line]
+        sides = Sides.of(problem)
+        self.lines, self.ptdf, self.ends = (
+            sides.lines,
+            sides.ptdf,
+            sides.ends & problem.has_follower,
+        )
+        base = problem.must_run @ sides.ptdf.T
         # Both are in terms of `ptdf · sold`.
-        self.room = problem.network.limit[self.line] - base
-        self.threshold = min(stated, 1.0) * problem.network.limit[self.line] - base
+        self.room, self.threshold = sides.room - base, sides.threshold(stated) - base
 
         lmp = least.lmp[:, problem.trading]
         shed = np.array([bus.load_mw for bus in problem.day.buses]).T - problem.load
-        self.at_cap = shed[:, problem.trading] > 0
+        self.at_cap = (shed[:, problem.trading] > 0) & problem.is_bus
         for k, feeder_shed in zip(problem.dso_bus, least.feeder_shed, strict=True):
             self.at_cap[:, k] |= feeder_shed.any(axis=1) & (lmp[:, k] >= rules.price_cap - NEAR)
         self.scarce = np.any(self.at_cap, axis=1)
         self.reach = np.where(
-            self.scarce, rules.price_cap, lmp[:, problem.dso_bus].max(axis=1, initial=-np.inf)
+            self.scarce, rules.price_cap, lmp[:, problem.anchored].max(axis=1, initial=-np.inf)
         )
 
-        grid, mw = res.dso == GRID, least.point.mw
-        self.setter, has_room = grid & (mw > res.lower + RUNS), res.upper > res.lower
-        # With no GENCO at the margin, it is a DSO that sets the price.
+        mw, lower = least.point.mw, res.lower if problem.unbanded is None else problem.unbanded
+        self.setter, has_room = res.on_grid & (mw > lower + RUNS), res.upper > res.lower
+        # A unit that its band holds up is paid its offer there, or its nodal price if that is less.
+        held = np.where(self.setter & (res.lower > lower + RUNS), res.marginal(res.lower), -np.inf)
+        self.lowest = np.clip(
+            np.minimum(self._largest(held), lmp), rules.price_floor, rules.price_cap
+        )
+        # With no GENCO at the margin, it is a DSO or a store that sets the price.
         self.always_reaches = self.scarce | ~(self.setter & (mw < res.upper - RUNS)).any(axis=1)
 
         self.least, self.beyond_limits = self._as_discounts(least.point)
@@ -53,13 +60,20 @@ class Rule:
         floor = np.clip(lmp, rules.price_floor, self.least.mcp[:, None])
         # Of a relaxed period's buses, unless the rule makes them eligible.
         self.floor = np.where(problem.has_follower & self.nodal, floor, rules.price_floor)
+        holds = self._largest(held) > -np.inf
 
-        blocks = np.where(has_room, res.marginal(res.lower), np.inf)
-        cheapest = np.full((len(problem.trading), problem.periods), np.inf)
-        np.minimum.at(cheapest, problem.bus, blocks.T)
-        cheapest[problem.dso_bus] = -np.inf
+        cheapest = -self._largest(np.where(has_room, -res.marginal(res.lower), -np.inf))
+        cheapest[:, problem.anchored] = -np.inf
         # Below its cheapest offer a bus's units do not move, and a lower price saves nothing.
-        self.useful_price = np.where(self.at_cap, np.inf, np.maximum(cheapest.T, rules.price_floor))
+        useful = np.where(holds, self.lowest, np.maximum(cheapest, rules.price_floor))
+        self.useful_price = np.where(self.at_cap, np.inf, useful)
+
+    def _largest(self, values: Array) -> Array:
+        """By period and trading bus: the largest of its resources' values; -inf at a port."""
+        problem = self.problem
+        largest = np.full((len(problem.trading), problem.periods), -np.inf)
+        np.maximum.at(largest, problem.bus, values.T)
+        return np.where(problem.is_bus, largest.T, -np.inf)
 
     def _as_discounts(self, nodal: Point) -> tuple[Point, Mask]:
         """Nodal prices, written as discounts from the highest that has to be paid; and the periods
@@ -67,17 +81,17 @@ class Rule:
         problem, rules = self.problem, self.problem.rules
         res, offers = problem.resources, problem.resources.marginal(nodal.mw)
         # A GENCO's bus needs no more than its highest running offer.
-        needs = np.full(nodal.price.shape[::-1], -np.inf)
-        np.maximum.at(needs, problem.bus, np.where(self.setter, offers, -np.inf).T)
-        needs[problem.dso_bus] = nodal.price[:, problem.dso_bus].T
-        mcp = np.clip(needs.max(axis=0), rules.price_floor, rules.price_cap)
+        needs = self._largest(np.where(self.setter, offers, -np.inf))
+        if problem.unbanded is not None:  # a ramp can keep a unit running above its price
+            needs = np.minimum(needs, nodal.price)
+        needs[:, problem.anchored] = nodal.price[:, problem.anchored]
+        mcp = np.clip(needs.max(axis=1), rules.price_floor, rules.price_cap)
         mcp = np.where(self.scarce, rules.price_cap, mcp)
         # A bus can follow the MCP up to its cheapest offer that has room left.
-        allows = np.full(needs.shape, np.inf)
-        np.minimum.at(allows, problem.bus, np.where(nodal.mw < res.upper - RUNS, offers, np.inf).T)
-        allows[problem.dso_bus] = needs[problem.dso_bus]
-        outside = np.maximum(needs - rules.price_cap, rules.price_floor - allows).max(axis=0)
-        price = np.maximum(np.minimum(mcp, allows), needs).T
+        allows = -self._largest(np.where(nodal.mw < res.upper - RUNS, -offers, -np.inf))
+        allows[:, problem.anchored] = needs[:, problem.anchored]
+        outside = np.maximum(needs - rules.price_cap, rules.price_floor - allows).max(axis=1)
+        price = np.maximum(np.minimum(mcp[:, None], allows), needs)
         return replace(nodal, mcp=mcp, discount=mcp[:, None] - price), outside > NEAR
 
     @cached_property

@@ -11,8 +11,9 @@ from market.bilevel.posting import Answer, break_ties
 from market.bilevel.rule import Rule
 from market.least_cost.prices import with_node_prices
 from market.least_cost.readout import nodal_outcome, read_outcome
-from market.least_cost.solve import LeastCost, node_prices
+from market.least_cost.solve import LeastCost, node_prices, within_bands
 from market.outcome import ClearingError, Outcome, Relaxation, Solved
+from market.problem.fleet import bands
 from market.problem.point import Point
 from market.records import SolverOptions
 from market.solvers.effort import Effort
@@ -23,8 +24,12 @@ _SAME_PAYMENT = 1e-6  # of the payment
 
 
 def solve_bilevel(least: LeastCost, options: SolverOptions, deadline: float) -> Solved:
+    nodal = nodal_outcome(least)
+    if nodal.fleet:
+        least = within_bands(least, *bands(least.problem.day, nodal))
     rule, problem = Rule(least), least.problem
     size = max(abs(rule.least.payment(problem)), 1.0)
+    options = replace(options, gap=options.gap * _share_paid(rule, size))
     effort = Effort(deadline, options.gap * size, options.presolve)
     answer = (
         _monolithic(rule, effort)
@@ -44,7 +49,8 @@ def solve_bilevel(least: LeastCost, options: SolverOptions, deadline: float) -> 
             _cause(least, answer.levels[t], t, proven[t], shown[t]) for t in range(problem.periods)
         ),
         relaxation=tuple(map(Relaxation, answer.levels)),
-        least_cost=nodal_outcome(least),
+        least_cost=nodal,
+        fleet=nodal.fleet,
     )
     doubtful = tuple(problem.day.periods[t] for t in np.flatnonzero(~shown))
     payment = point.payment(problem)
@@ -59,14 +65,30 @@ def solve_bilevel(least: LeastCost, options: SolverOptions, deadline: float) -> 
         shortfall * problem.day.hours,
         doubtful,
         bool(proven.all()),
-        tuple(replace(_outcome(least, other), least_cost=outcome.least_cost) for other in rivals),
+        tuple(
+            replace(_outcome(least, other), least_cost=nodal, fleet=nodal.fleet) for other in rivals
+        ),
     )
+
+
+def _share_paid(rule: Rule, size: float) -> float:
+    """Of the objective. The gap is on the day's real payment, without look-ahead and bids."""
+    problem, point = rule.problem, rule.least
+    if not (problem.day.lookahead or problem.bid_load.any()):
+        return 1.0
+    res, bids = problem.resources, [g for g, unit in enumerate(problem.day.units) if unit.is_bid]
+    unserved = (point.value(problem) * (point.mw - res.lower)) @ (
+        res.on_grid & np.isin(res.record, bids)
+    )
+    paid = (point.payments(problem) - unserved)[: problem.day.kept].sum()
+    return float(np.clip(0.9 * abs(paid) / size, 0.01, 1.0))
 
 
 def _outcome(least: LeastCost, point: Point) -> Outcome:
     mcp = np.repeat(point.mcp[:, None], least.problem.network.size, axis=1)
     price = mcp.copy()
-    price[:, least.problem.trading] = point.price
+    is_bus = least.problem.is_bus
+    price[:, least.problem.trading[is_bus]] = point.price[:, is_bus]
     return read_outcome(least, point, price, mcp)
 
 
@@ -121,7 +143,10 @@ def _cause(least: LeastCost, level: int, t: int, proven: bool, shown: bool) -> s
     if level == Relaxation.NONE:
         return ""
     full = np.abs(problem.flows(least.point.mw)[t]) >= problem.network.limit - 1e-6
-    names = sorted(line.name for line, binds in zip(problem.day.lines, full, strict=True) if binds)
+    lines, network = problem.day.lines, problem.network
+    names = sorted(line.name for line, binds in zip(lines, full, strict=False) if binds)
+    after = network.outage[full[network.intact :]]
+    names += sorted(f"{lines[line].name} (without {lines[lost].name})" for line, lost in after)
     where = f" with {', '.join(names)} full" if names else ""
     verdict = "no prices obey the rule" if shown else "no prices were found that obey the rule"
     beside = " while the other periods obey it" if shown and not proven else ""

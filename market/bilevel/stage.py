@@ -12,6 +12,8 @@ from market.bilevel.store_reach import physical_reach, power_reach
 from market.problem.point import Point
 from market.records import Array, Index, Mask
 
+_LARGE_FLEET = 3000  # choices in the day
+
 
 @dataclass(frozen=True, eq=False)
 class Stage:
@@ -36,6 +38,13 @@ class Stage:
     @cached_property
     def model(self) -> DayModel:
         return DayModel(self.rule, self.cells)
+
+    @property
+    def is_large_fleet(self) -> bool:
+        """There the last resorts take longer than the commitment, and have found next to
+        nothing."""
+        problem = self.rule.problem
+        return problem.day.commits and problem.resources.lower.size > _LARGE_FLEET
 
     @property
     def can_give(self) -> Mask:

@@ -56,20 +56,22 @@ def physical_reach(
 def willing_reach(problem: Problem, mw: Span, value: Span, own: Span | None = None) -> Span:
     """Narrow each movement to what its store would choose, at any node prices within `value`; or
     with just that movement's own price within `own`."""
-    res, stores = problem.resources, problem.store_limits
+    res, stores = problem.resources, problem.day_limits
     flexible = np.flatnonzero(res.flexible)
     drain = res.drain[flexible]
     low, high, lower, upper = (end[:, flexible] * drain for end in (*mw, res.lower, res.upper))
     cheap, dear, own_cheap, own_dear = (
-        end[:, flexible] / drain for end in (*value, *(own or value))
+        (end - res.b)[:, flexible] / drain for end in (*value, *(own or value))
     )
     # By store: the limits of what it has lost before the first period, and after each.
     least = np.zeros((problem.store.max() + 1, problem.periods + 1))
     least[:, 1:] = -np.inf
     most, place = -least, (stores.store, stores.last + 1)
     least[place], most[place] = stores.lower, stores.upper
-    up = _room_to_inject(problem.store, low, upper, cheap, own_dear, least, most)
-    down = _room_to_inject(problem.store, -high, -lower, -dear, -own_cheap, -most, -least)
+    # A store that may end at any level need not end a run full, or empty, if the day ends it.
+    full, empty = np.hstack([least[:, :-1], most[:, -1:]]), np.hstack([most[:, :-1], least[:, -1:]])
+    up = _room_to_inject(problem.store, low, upper, cheap, own_dear, full, most)
+    down = _room_to_inject(problem.store, -high, -lower, -dear, -own_cheap, -empty, -least)
     new_low, new_high = mw[0].copy(), mw[1].copy()
     new_high[:, flexible] = np.clip(low + up, low, high) / drain
     new_low[:, flexible] = np.clip(high - down, low, high) / drain

@@ -30,7 +30,7 @@ class Limits:
     @classmethod
     def physical(cls, problem: Problem) -> "Limits":
         rating = np.tile(problem.network.limit, (problem.periods, 1))
-        res, stores = problem.resources, problem.store_limits
+        res, stores = problem.resources, problem.day_limits
         held = np.zeros(problem.feeder_limits.room.shape, dtype=bool)
         return cls(res.lower, res.upper, -rating, rating, held, stores.lower, stores.upper)
 
@@ -111,25 +111,34 @@ def physical_program(
     problem: Problem, limits: Limits, cost: Array, curvature: Array, watched: Watched
 ) -> Program:
     """Its rows: each period's balance, then the watched lines and feeder limits, then the
-    stores."""
-    (t, line), (s, row) = np.nonzero(watched.lines), np.nonzero(watched.feeder_rows)
-    ptdf = problem.ptdf[line]
-    dense = np.vstack(
-        [np.ones(limits.lower.shape), ptdf[:, problem.bus], problem.feeder_matrix[row]]
-    )
-    by_period = in_periods(problem, dense, np.concatenate([np.arange(problem.periods), t, s]))
+    day's limits."""
+    periods, stores = np.arange(problem.periods), problem.day_limits
+    balance = in_periods(problem, np.tile(problem.weight[problem.bus], (len(periods), 1)), periods)
+    rows, lower, upper = watched_rows(problem, limits, watched)
     need = problem.demand - problem.fixed.sum(axis=1)
-    unchosen = problem.load_flow[t, line] + (ptdf * problem.fixed[t]).sum(axis=1)
-    room = problem.feeder_limits.room[s, row]
-    held = np.where(limits.held_feeder[s, row], room, -np.inf)
     return Program(
         cost.ravel(),
         curvature.ravel(),
         limits.lower.ravel(),
         limits.upper.ravel(),
-        Matrix.stack(by_period, problem.store_limits.matrix),
-        np.concatenate([need, limits.flow_lower[t, line] - unchosen, held, limits.store_lower]),
-        np.concatenate([need, limits.flow_upper[t, line] - unchosen, room, limits.store_upper]),
+        Matrix.stack(balance, rows, stores.matrix),
+        np.concatenate([need, lower, limits.store_lower]),
+        np.concatenate([need, upper, limits.store_upper]),
+    )
+
+
+def watched_rows(problem: Problem, limits: Limits, watched: Watched) -> tuple[Matrix, Array, Array]:
+    """The lines' rows and then the feeders', with their lower and upper bounds."""
+    (t, line), (s, row) = np.nonzero(watched.lines), np.nonzero(watched.feeder_rows)
+    ptdf = problem.ptdf[line]
+    dense = np.vstack([ptdf[:, problem.bus], problem.feeder_matrix[row]])
+    unchosen = problem.load_flow[t, line] + (ptdf * problem.fixed[t]).sum(axis=1)
+    room = problem.feeder_limits.room[s, row]
+    held = np.where(limits.held_feeder[s, row], room, -np.inf)
+    return (
+        in_periods(problem, dense, np.append(t, s)),
+        np.append(limits.flow_lower[t, line] - unchosen, held),
+        np.append(limits.flow_upper[t, line] - unchosen, room),
     )
 
 
@@ -139,9 +148,10 @@ def _priced(problem: Problem, mw: Array, duals: Array, watched: Watched) -> tupl
         problem.periods,
         watched.lines.sum(),
         watched.feeder_rows.sum(),
-        len(problem.store_limits.store),
+        len(problem.day_limits.store),
     )
     a, b, c, d = np.cumsum(counts)
     line_price[watched.lines], feeder_price[watched.feeder_rows] = -duals[a:b], -duals[b:c]
-    point = Point(mw, duals[:a], line_price @ problem.ptdf, feeder_price, -duals[c:d])
+    discount = line_price @ problem.ptdf + np.outer(duals[:a], 1 - problem.weight)
+    point = Point(mw, duals[:a], discount, feeder_price, -duals[c:d])
     return point, line_price

@@ -6,6 +6,7 @@ import numpy as np
 
 from market.least_cost.dispatch import in_periods
 from market.problem.arrays import Problem
+from market.problem.day_limits import Row
 from market.problem.point import Point
 from market.records import Array, Mask
 from market.solvers.linear import solve_linear
@@ -15,6 +16,8 @@ from market.solvers.program import Program
 # How near a limit counts as on it, and how far a marginal offer may miss its price. The looser
 # pairs serve injections that the convex solver could not place exactly; verification has the say.
 _TOLERANCES = ((1e-7, 0.0), (1e-6, 1e-7), (1e-5, 1e-6))
+# After the lowest prices of energy come those of reserves, and then no ramp is priced for nothing.
+_ROW_COSTS = np.array([1e-4 * (row == Row.REQUIREMENT) + 1e-6 * (row > Row.LEVEL) for row in Row])
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,7 @@ class _Spreads:
     mcp_upper: Array
     floor: Array
     ceiling: Array | float = np.inf
+    nodal: bool = False  # whether links answer the prices too
 
 
 def lowest_nodal_prices(problem: Problem, duals: Point, line_price: Array) -> tuple[Point, Array]:
@@ -57,12 +61,12 @@ def lowest_nodal_prices(problem: Problem, duals: Point, line_price: Array) -> tu
         effect = direction[:, None] * problem.ptdf[line]
         matrix = Matrix.of(effect, period * buses, periods * buses).transposed()
         # The sum of the trading buses' prices; a line that need not be priced is not.
-        cost = 1e-4 - effect.sum(axis=1)
-        mcp_cost = np.full(periods, float(buses))
+        cost = 1e-4 - effect[:, problem.is_bus].sum(axis=1)
+        mcp_cost = np.full(periods, float(problem.is_bus.sum()))
         # Congestion can force a nodal price below the floor, but no lower than it has to.
-        usual = np.full(duals.price.shape, problem.rules.price_floor)
+        usual = np.tile(np.where(problem.is_bus, problem.rules.price_floor, -np.inf), (periods, 1))
         for floor in (usual, np.minimum(usual, duals.price - 10 * miss)):
-            spreads = _Spreads(matrix, cost, mcp_cost, -unbounded, unbounded, floor)
+            spreads = _Spreads(matrix, cost, mcp_cost, -unbounded, unbounded, floor, nodal=True)
             if found := _support(problem, mw, spreads, near, miss):
                 line_price = np.zeros_like(flows)
                 np.add.at(line_price, (period, line), direction * found[1])
@@ -73,6 +77,8 @@ def lowest_nodal_prices(problem: Problem, duals: Point, line_price: Array) -> tu
 def _are_the_only_prices(problem: Problem, point: Point, full_lines: Mask) -> bool:
     """Whether, in every period, the marginal units alone settle the price of each limit met."""
     res, mw = problem.resources, point.mw
+    if len(problem.ports) or problem.day.has_fleet_limits:
+        return False
     marginal = (mw > res.lower + 1e-6) & (mw < res.upper - 1e-6) & ~res.flexible
     met = problem.feeder_slack(mw) <= 1e-6
     lines, rows = full_lines.any(axis=0), met.any(axis=0)
@@ -95,7 +101,7 @@ def hybrid_prices(problem: Problem, mw: Array, allowed: PriceRange) -> Point | N
     spreads = _Spreads(
         diagonal(np.ones(eligible.size)).columns(eligible.ravel()),
         1e-4 - sold[eligible],
-        1e-6 + problem.demand,
+        1e-6 + problem.bought(mw),
         allowed.mcp_lower,
         allowed.mcp_upper,
         allowed.floor,
@@ -137,9 +143,11 @@ def _support(
     on_feeder_prices: tuple[Matrix, Array] | None = None,
 ) -> tuple[Point, Array] | None:
     """Columns: the MCPs, the spreads, then the multipliers of the feeder and store limits met."""
-    res, periods, stores = problem.resources, problem.periods, problem.store_limits
+    res, periods, stores = problem.resources, problem.periods, problem.day_limits
     buses, steps = len(problem.trading), np.arange(periods)
-    at_mcp = Matrix.of(np.ones((periods * buses, 1)), steps.repeat(buses), periods)
+    weight = problem.weight if spreads.nodal else np.ones(buses)
+    at_mcp = Matrix.of(np.tile(weight, periods)[:, None], steps.repeat(buses), periods)
+    answers = spreads.nodal | ~res.operated
     prices = Matrix.beside(at_mcp, -spreads.matrix)
     met = problem.feeder_slack(mw) <= near
     period, row = np.nonzero(met)
@@ -161,7 +169,7 @@ def _support(
         np.where(at_upper, np.inf, 0)[held],
     ]
     cost = np.concatenate(
-        [spreads.mcp_cost, spreads.cost, np.full(sizes[2], 1e-6), np.zeros(sizes[3])]
+        [spreads.mcp_cost, spreads.cost, np.full(sizes[2], 1e-6), _ROW_COSTS[stores.kind[held]]]
     )
     program = Program(
         cost,
@@ -169,9 +177,11 @@ def _support(
         np.concatenate(lower),
         np.concatenate(upper),
         value,
-        np.where((mw > res.lower + near).ravel(), marginal - miss, -np.inf),
-        np.where((mw < res.upper - near).ravel(), marginal + miss, np.inf),
-    ).with_rows(prices, spreads.floor.ravel(), (0 * spreads.floor + spreads.ceiling).ravel())
+        np.where(((mw > res.lower + near) & answers).ravel(), marginal - miss, -np.inf),
+        np.where(((mw < res.upper - near) & answers).ravel(), marginal + miss, np.inf),
+    ).with_rows(
+        prices, spreads.floor.ravel(), np.broadcast_to(spreads.ceiling, spreads.floor.shape).ravel()
+    )
     if on_feeder_prices:
         rows, sides = on_feeder_prices[0].columns(met.ravel()), on_feeder_prices[1]
         program = program.with_rows(
@@ -183,5 +193,5 @@ def _support(
     mcp, spread, of_feeders, of_stores = np.split(x, np.cumsum(sizes[:-1]))
     feeder_price, store_price = np.zeros(met.shape), np.zeros(len(level))
     feeder_price[met], store_price[held] = of_feeders, of_stores
-    discount = (spreads.matrix @ spread).reshape(periods, buses)
+    discount = (spreads.matrix @ spread).reshape(periods, buses) + np.outer(mcp, 1 - weight)
     return Point(mw, mcp, discount, feeder_price, store_price), spread

@@ -1,13 +1,17 @@
 """From the solvers' arrays back to the day's records."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from market.least_cost.solve import LeastCost, node_prices
-from market.outcome import FeederSchedule, Outcome, Relaxation
+from market.outcome import FeederSchedule, FleetSchedule, Outcome, Relaxation
 from market.problem.arrays import Problem
+from market.problem.day_limits import Row
 from market.problem.point import Point
 from market.problem.resources import GRID, Kind
-from market.records import Array
+from market.records import Array, Storage
 
 
 def read_outcome(least: LeastCost, point: Point, price: Array, mcp: Array) -> Outcome:
@@ -18,11 +22,14 @@ def read_outcome(least: LeastCost, point: Point, price: Array, mcp: Array) -> Ou
         mcp=mcp,
         lmp=least.lmp,
         dispatch=_by_record(problem, point.mw, GRID, Kind.BLOCK, len(day.units)),
-        flow=problem.flows(point.mw),
+        flow=problem.flows(point.mw)[:, : len(day.lines)],
         shed=np.array([bus.load_mw for bus in day.buses]).T - problem.load,
         feeders=tuple(_feeder(least, point, d) for d in range(len(day.dsos))),
         relaxed=("",) * problem.periods,
         relaxation=(Relaxation.NONE,) * problem.periods,
+        **(_storage(problem, point, GRID, day.storage) if day.storage else {}),
+        **(_links(problem, point.mw) if day.links else {}),
+        fleet=_fleet(problem, point) if day.has_fleet_limits and problem.unbanded is None else None,
     )
 
 
@@ -43,25 +50,62 @@ def _feeder(least: LeastCost, point: Point, d: int) -> FeederSchedule:
     at_node = res.place[own, None] == np.arange(len(dso.nodes))
     net_load = problem.feeder_load[d] - shed - mw[:, own] @ at_node
     value = node_prices(problem, point, d)
-    stored = problem.store_limits.matrix.weighted(point.store_price).reshape(mw.shape)
-
-    def of_storage(values: Array) -> Array:
-        return _by_record(problem, values, d, Kind.STORAGE, len(dso.storage))
-
-    drained = of_storage(mw * res.drain).cumsum(axis=0) * problem.day.hours
     return FeederSchedule(
         import_mw=net_load.sum(axis=1),
         dispatch=_by_record(problem, mw, d, Kind.BLOCK, len(dso.units)),
         shift=_by_record(problem, -mw, d, Kind.SHIFT, len(dso.nodes)),
         shed=shed,
-        charge=of_storage(np.maximum(-mw, 0.0)),
-        discharge=of_storage(np.maximum(mw, 0.0)),
-        soc=np.array([store.soc_initial_mwh for store in dso.storage]) - drained,
         flow=feeder.flows(net_load),
         voltage=feeder.voltages(net_load),
         price=np.where(shed > 0, node_prices(problem, least.point, d), value)
         if shed.any()
         else value,
         value=value,
-        worth=of_storage(stored) / np.maximum(of_storage(res.drain + 0 * mw[:1]), 1e-300),
+        **_storage(problem, point, d, dso.storage),
+    )
+
+
+def _storage(problem: Problem, point: Point, d: int, stores: Sequence[Storage]) -> dict[str, Any]:
+    res, mw = problem.resources, point.mw
+    stored = problem.day_limits.matrix.weighted(point.store_price).reshape(mw.shape)
+
+    def of_storage(values: Array) -> Array:
+        return _by_record(problem, values, d, Kind.STORAGE, len(stores))
+
+    drained = of_storage(mw * res.drain).cumsum(axis=0) * problem.day.hours
+    return {
+        "charge": of_storage(np.maximum(-mw, 0.0)),
+        "discharge": of_storage(np.maximum(mw, 0.0)),
+        "soc": np.array([store.soc_initial_mwh for store in stores]) - drained,
+        "worth": of_storage(stored) / np.maximum(of_storage(res.drain + 0 * mw[:1]), 1e-300),
+    }
+
+
+def _links(problem: Problem, mw: Array) -> dict[str, Any]:
+    forward, count = np.where(problem.resources.place, -mw, mw), len(problem.day.links)
+    return {
+        "sent": _by_record(problem, np.maximum(forward, 0.0), GRID, Kind.LINK, count),
+        "sent_back": _by_record(problem, np.maximum(-forward, 0.0), GRID, Kind.LINK, count),
+    }
+
+
+def _fleet(problem: Problem, point: Point) -> FleetSchedule:
+    res, rows, day = problem.resources, problem.day_limits, problem.day
+
+    def prices(kind: Row, count: int) -> Array:
+        found, own = np.zeros((problem.periods, count)), rows.kind == kind
+        found[rows.last[own], rows.store[own]] = np.maximum(point.store_price[own], 0.0)
+        return found
+
+    held, own = (
+        np.zeros((problem.periods, len(day.units), len(day.reserves))),
+        res.kind == Kind.RESERVE,
+    )
+    held[:, res.record[own], res.place[own]] = point.mw[:, own]
+    of_units = (Row.RAMP_UP, Row.RAMP_DOWN, Row.HEADROOM, Row.FOOTROOM)
+    return FleetSchedule(
+        held,
+        prices(Row.REQUIREMENT, len(day.reserves)),
+        _by_record(problem, point.mw, GRID, Kind.SHORTFALL, len(day.reserves)),
+        *(prices(kind, len(day.units)) for kind in of_units),
     )

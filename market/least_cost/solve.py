@@ -33,19 +33,19 @@ def least_cost(
         found = _solve(problem if line_limits else problem.without_line_limits())
         if found and (last_resort or _highest_price(found) <= rules.price_cap):
             return _set_shed_aside(found, mw_unit) if last_resort else found
-    raise _explain(day, rules, mw_unit)
+    raise explain_failure(day, rules, mw_unit)
 
 
 def _is_short(problem: Problem) -> bool:
-    return bool(
-        (problem.injection(problem.resources.upper).sum(axis=1) < problem.demand - 1e-6).any()
-    )
+    most = problem.injection(problem.resources.upper) @ problem.is_bus
+    return not problem.day.links and bool((most < problem.demand - 1e-6).any())
 
 
 def _merit_order(problem: Problem) -> Array:
     """Roughly the dispatch with no limits and idle stores. It tells which limits to watch."""
     res = problem.resources
-    low, width = res.lower * ~res.flexible, (res.upper - res.lower) * ~res.flexible
+    offers = ~res.flexible & problem.is_bus[problem.bus]
+    low, width = res.lower * offers, (res.upper - res.lower) * offers
     start, rise = res.marginal(low), 2 * res.a * width + 1e-3
     prices, slope = np.hstack([start, start + rise]), width / rise
     order, t = np.argsort(prices, axis=1), np.arange(problem.periods)
@@ -116,7 +116,7 @@ def _set_shed_aside(found: LeastCost, mw_unit: float) -> LeastCost:
     return replace(found, problem=problem.after_shedding(mw), point=point)
 
 
-def _explain(day: MarketDay, rules: Rules, mw_unit: float) -> ClearingError:
+def explain_failure(day: MarketDay, rules: Rules, mw_unit: float) -> ClearingError:
     """Find the least output that would have to vanish for the day to clear."""
     problem = build_problem(day, rules, Kind.SPILL)
     assert problem is not None
@@ -127,7 +127,8 @@ def _explain(day: MarketDay, rules: Rules, mw_unit: float) -> ClearingError:
     span = f"the periods from {day.periods[0]}"
     if found is None:
         return ClearingError(
-            f"no dispatch of {span} meets the line, voltage and storage limits, even with all "
+            f"no dispatch of {span} meets the line, voltage, ramp and storage limits, even with "
+            f"all "
             "load shed; check phase shifts, v_root and soc_initial_mwh"
         )
     surplus = -found[0].mw * spills
@@ -140,3 +141,12 @@ def _explain(day: MarketDay, rules: Rules, mw_unit: float) -> ClearingError:
         f"surplus in period {day.periods[t]}: must-run output and negative loads exceed what the "
         f"load can take and the lines can carry by {surplus[t].sum() * mw_unit:.6g} MW{where}"
     )
+
+
+def within_bands(least: LeastCost, low: Array, high: Array) -> LeastCost:
+    """The same dispatch and prices, in the problem that has bands for its ramps and reserves."""
+    problem, keep = least.problem.within(low, high)
+    res, stores = problem.resources, len(problem.day_limits.kind)
+    mw = np.clip(least.point.mw[:, keep], res.lower, res.upper)
+    point = replace(least.point, mw=mw, store_price=least.point.store_price[:stores])
+    return replace(least, problem=problem, point=point)

@@ -16,17 +16,18 @@ from market.solvers.program import Program, Solution
 INDIFFERENT = 1e-6  # $/MWh
 
 # Linear weights, above any slope of the pro-rata term (at most 2): shed last, and move no
-# storage or load for nothing.
+# storage, load or link for nothing.
 _MOVEMENT, _SHEDDING = 10.0, 1000.0
 
 
 def share_ties(problem: Problem, point: Point, limits: Limits, *, keep_payment: bool) -> Point:
     """Share equal offers pro rata. `limits` holds what the prices need of the grid."""
     res, mw = problem.resources, point.mw
-    free = (res.a == 0) & (np.abs(point.margin(problem)) <= INDIFFERENT) & (res.upper > res.lower)
-    if free.sum() < 2:
+    indifferent = (np.abs(point.margin(problem)) <= INDIFFERENT) | (res.operated & keep_payment)
+    free = (res.a == 0) & indifferent & (res.upper > res.lower)
+    if free.sum() < 2 - len(problem.ports):
         return point
-    level = problem.store_limits.matrix @ mw.ravel()
+    level = problem.day_limits.matrix @ mw.ravel()
     priced = np.abs(point.store_price) > INDIFFERENT
     face = replace(
         limits,
@@ -37,10 +38,12 @@ def share_ties(problem: Problem, point: Point, limits: Limits, *, keep_payment: 
         store_upper=np.where(priced, level, limits.store_upper),
     )
     curvature = free / np.maximum(res.upper - res.lower, 1e-6)
-    rest = np.where(res.flexible, 0.0, res.lower)
+    rest = np.where(res.unpriced, 0.0, res.lower)
     cost = -2 * curvature * rest + _SHEDDING * (res.kind == Kind.SHED)
-    moves = (free & res.flexible).ravel()
-    saving = (point.discount[:, problem.bus] * free).ravel() if keep_payment else np.zeros(0)
+    moves = (free & res.unpriced).ravel()
+    on_links = np.outer(point.mcp, problem.weight[problem.bus]) - res.b
+    saved = np.where(res.operated, on_links, point.discount[:, problem.bus])
+    saving = (saved * free).ravel() if keep_payment else np.zeros(0)
 
     def solve(program: Program) -> Solution | None:
         if saving.any():

@@ -1,7 +1,9 @@
 """One connected grid's day as arrays: what the solvers read.
 
 `mw` always means injections by period and resource. A *trading bus* is one with a resource or a
-DSO. Money is in dollars an hour, summed over periods; the period's length enters only in stores.
+DSO. After them come the *ports*: one for each link's resource, and one for all reserves. A port
+is like a bus, but a MW there stands for a mix of injections at real buses. Money is in dollars an
+hour, summed over periods; the period's length enters only in stores.
 """
 
 from dataclasses import dataclass, replace
@@ -9,11 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
+from market.problem.day_limits import DayLimits, fleet_limits, store_limits
 from market.problem.feeder import Feeder, feeder_of
 from market.problem.network import Network, network_of
 from market.problem.resources import GRID, Kind, Resources, list_resources
 from market.records import Array, Index, MarketDay, Mask, Rules
-from market.solvers.matrix import Matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +26,6 @@ class FeederLimits:
     room: Array
     dso: Index
     row: Index  # its place in Feeder.rows; -1 keeps a node's load from going below zero
-
-
-@dataclass(frozen=True, eq=False)
-class StoreLimits:
-    """`lower ≤ matrix · mw.ravel() ≤ upper`: what a store has lost by the end of a period."""
-
-    matrix: Matrix
-    lower: Array
-    upper: Array
-    store: Index
-    last: Index  # the period that each row ends with
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +43,9 @@ class Problem:
     fixed: Array  # by period and trading bus: minus the feeders' load
     must_run: Array  # by period and trading bus
     feeder_limits: FeederLimits
+    ports: Array  # by port and bus: what a MW at the port injects
+    bid_load: Array  # by period: the most that the grid's bids can take
+    unbanded: Array | None = None  # the resources' own lower limits, once bands have raised them
 
     @property
     def periods(self) -> int:
@@ -62,6 +56,27 @@ class Problem:
         return self.load.sum(axis=1)
 
     @cached_property
+    def is_bus(self) -> Mask:
+        """By trading bus: false for a port."""
+        return np.arange(len(self.trading)) < len(self.trading) - len(self.ports)
+
+    @cached_property
+    def weight(self) -> Array:
+        """By trading bus: what a MW there adds to the grid's balance."""
+        return np.append(np.ones(self.is_bus.sum()), self.ports.sum(axis=1))
+
+    @cached_property
+    def links_cost(self) -> bool:
+        """Whether a link's flow costs energy or money."""
+        links = self.resources.operated
+        return bool(self.weight[self.bus[links]].any() or self.resources.b[:, links].any())
+
+    @cached_property
+    def anchored(self) -> Index:
+        """The trading buses of DSOs and stores, whose followers answer more than one price."""
+        return np.unique(np.append(self.dso_bus, self.bus[self.resources.flexible]))
+
+    @cached_property
     def at_bus(self) -> Array:
         """By resource and trading bus: sums resources by bus."""
         return (self.bus[:, None] == np.arange(len(self.trading))).astype(float)
@@ -70,7 +85,7 @@ class Problem:
     def has_follower(self) -> Mask:
         found = np.zeros(len(self.trading), dtype=bool)
         found[self.bus] = found[self.dso_bus] = True
-        return found
+        return found & self.is_bus
 
     @property
     def feeder_matrix(self) -> Array:
@@ -78,7 +93,12 @@ class Problem:
 
     @cached_property
     def ptdf(self) -> Array:
-        return self.network.ptdf(self.trading)
+        factors = self.network.ptdf(self.trading)
+        if len(self.ports):
+            ends = np.flatnonzero(self.ports.any(axis=0))
+            mixed = self.network.ptdf(ends) @ self.ports[:, ends].T
+            factors[:, ~self.is_bus] = np.where(np.abs(mixed) < 1e-12, 0.0, mixed)
+        return factors
 
     @cached_property
     def load_flow(self) -> Array:
@@ -87,7 +107,7 @@ class Problem:
     @cached_property
     def touches(self) -> Mask:
         """By line and trading bus: whether the bus is one of the line's ends."""
-        return (self.network.ends[:, :, None] == self.trading).any(axis=1)
+        return (self.network.ends[:, :, None] == self.trading).any(axis=1) & self.is_bus
 
     @cached_property
     def store(self) -> Index:
@@ -97,8 +117,18 @@ class Problem:
         return np.unique(own[res.flexible], return_inverse=True)[1]
 
     @cached_property
-    def store_limits(self) -> StoreLimits:
-        return _store_limits(self)
+    def day_limits(self) -> DayLimits:
+        stores = store_limits(self.day, self.resources, self.store)
+        if self.unbanded is not None or not self.day.has_fleet_limits:
+            return stores
+        return DayLimits.stack(stores, fleet_limits(self.day, self.resources))
+
+    def bought(self, mw: Array) -> Array:
+        """By period: what the operator's objective counts at the MCP. That is the load, the bids
+        in full, and the links' losses."""
+        if not len(self.ports):
+            return self.demand + self.bid_load
+        return self.demand + self.bid_load - mw @ (self.weight * ~self.is_bus)[self.bus]
 
     def injection(self, mw: Array) -> Array:
         """Net injection by period and trading bus."""
@@ -111,8 +141,28 @@ class Problem:
         return self.feeder_limits.room - mw @ self.feeder_matrix.T
 
     def without_line_limits(self) -> "Problem":
-        lines = tuple(replace(line, limit_mw=np.inf) for line in self.day.lines)
-        return replace(self, network=network_of(tuple(bus.name for bus in self.day.buses), lines))
+        return replace(self, network=network_of(without_line_limits(self.day)))
+
+    def within(self, low: Array, high: Array) -> tuple["Problem", Mask]:
+        """The problem with each unit's output in a band, in place of ramps and reserves; and the
+        resources that it keeps."""
+        keep = self.resources.kind < Kind.RESERVE
+        res = self.resources.take(keep)
+        lower, upper = res.lower.copy(), res.upper.copy()
+        for g in range(low.shape[1]):
+            own = res.on_grid & (res.record == g)
+            least, width = res.lower[:, own], (res.upper - res.lower)[:, own]
+            below = least.sum(axis=1, keepdims=True) + width.cumsum(axis=1) - width
+            for end, limit in ((lower, low), (upper, high)):
+                end[:, own] = least + np.clip(limit[:, [g]] - below, 0.0, width)
+        banded = replace(
+            self,
+            resources=replace(res, lower=lower, upper=upper),
+            bus=self.bus[keep],
+            feeder_limits=replace(self.feeder_limits, matrix=self.feeder_matrix[:, keep]),
+            unbanded=res.lower,
+        )
+        return banded, keep
 
     def after_shedding(self, mw: Array) -> "Problem":
         """The problem of serving the load that `mw` does not shed."""
@@ -120,7 +170,7 @@ class Problem:
         keep = res.kind != Kind.SHED
         shed = mw * ~keep
         load = self.load.copy()
-        load[:, self.trading] -= shed * (res.dso == GRID) @ self.at_bus
+        load[:, self.trading[self.is_bus]] -= shed * (res.dso == GRID) @ self.at_bus[:, self.is_bus]
         return replace(
             self,
             resources=res.take(keep),
@@ -141,18 +191,23 @@ def build_problem(day: MarketDay, rules: Rules, last_resort: Kind | None = None)
     position = {bus.name: i for i, bus in enumerate(day.buses)}
     substations = np.array([position[dso.bus] for dso in day.dsos], dtype=np.intp)
     places = np.where(res.dso == GRID, res.place, np.append(substations, 0)[res.dso])
+    ports, port = _ports(day, res, position)
+    places = np.where(port < 0, places, len(position) + port)
     trading, bus = np.unique(np.append(places, substations), return_inverse=True)
+    trading = np.where(trading < len(position), trading, 0)
     bus, dso_bus = bus[: len(res)], bus[len(res) :]
     feeders = tuple(map(feeder_of, day.dsos))
     feeder_load = tuple(np.array([node.load_mw for node in dso.nodes]).T for dso in day.dsos)
     fixed = np.zeros((len(day.periods), len(trading)))
     for load, k in zip(feeder_load, dso_bus, strict=True):
         fixed[:, k] -= load.sum(axis=1)
-    must_run = np.maximum(res.lower, 0.0) * (res.dso == GRID)
+    # What a bid does not take is its output, so all that it could take is like must-run output.
+    bids = res.on_grid & np.isin(res.record, [g for g, u in enumerate(day.units) if u.is_bid])
+    must_run = np.where(bids, res.lower, np.maximum(res.lower, 0.0) * res.on_grid)
     return Problem(
         day=day,
         rules=rules,
-        network=network_of(tuple(position), day.lines),
+        network=network_of(day),
         feeders=feeders,
         resources=res,
         feeder_load=feeder_load,
@@ -163,7 +218,26 @@ def build_problem(day: MarketDay, rules: Rules, last_resort: Kind | None = None)
         fixed=fixed,
         must_run=must_run @ (bus[:, None] == np.arange(len(trading))),
         feeder_limits=_feeder_limits(feeders, feeder_load, res),
+        ports=ports,
+        bid_load=-(res.lower * bids).sum(axis=1),
     )
+
+
+def without_line_limits(day: MarketDay) -> MarketDay:
+    lines = (replace(line, limit_mw=np.inf, emergency_mw=None) for line in day.lines)
+    return replace(day, lines=tuple(lines))
+
+
+def _ports(day: MarketDay, res: Resources, position: dict[str, int]) -> tuple[Array, Index]:
+    """What each port injects at each bus, and each resource's port; -1 if it is at a bus."""
+    links, reserves = np.flatnonzero(res.operated), res.kind >= Kind.RESERVE
+    ports, port = np.zeros((len(links) + reserves.any(), len(position))), np.full(len(res), -1)
+    port[links], port[reserves] = np.arange(len(links)), len(links)
+    for injects, j in zip(ports, links, strict=False):
+        link = day.links[res.record[j]]
+        ends = [position[link.from_bus], position[link.to_bus]]
+        injects[ends] = (link.reverse_efficiency, -1.0) if res.place[j] else (-1.0, link.efficiency)
+    return ports, port
 
 
 def _feeder_limits(
@@ -193,25 +267,3 @@ def _feeder_limits(
 def most_use(matrix: Array, low: Array, high: Array) -> Array:
     """The largest value of each row, for injections between `low` and `high`."""
     return high @ np.maximum(matrix, 0).mT + low @ np.minimum(matrix, 0).mT
-
-
-def _store_limits(problem: Problem) -> StoreLimits:
-    """Each store's row for the end of the day, then its rows for the periods before."""
-    res, periods, day = problem.resources, problem.periods, problem.day
-    flexible = np.flatnonzero(res.flexible)
-    rows: list[tuple[int, int, float, float]] = []
-    for store, first in zip(*np.unique(problem.store, return_index=True), strict=True):
-        j = flexible[first]
-        rows.append((store, periods - 1, 0.0, 0.0))
-        if res.kind[j] == Kind.STORAGE:
-            unit = day.dsos[res.dso[j]].storage[res.record[j]]
-            lower = (unit.soc_initial_mwh - unit.soc_max_mwh) / day.hours
-            upper = (unit.soc_initial_mwh - unit.soc_min_mwh) / day.hours
-            rows += [(store, t, lower, upper) for t in range(periods - 1)]
-    stores, last, lowers, uppers = np.array(rows, dtype=float).reshape(-1, 4).T
-    pair, member = np.nonzero(stores[:, None] == problem.store)
-    entry, period = np.nonzero(np.arange(periods) <= last[pair, None])
-    resource = flexible[member[entry]]
-    shape = len(rows), periods * len(res)
-    matrix = Matrix(pair[entry], period * len(res) + resource, res.drain[resource], shape)
-    return StoreLimits(matrix, lowers, uppers, stores.astype(np.intp), last.astype(np.intp))

@@ -74,6 +74,7 @@ def blocks_of(units: Sequence[Unit], rules: Rules, periods: int, ample: float) -
     numbers, start, end, rise = np.array(pieces).reshape(-1, 4).T
     unit, first = numbers.astype(np.intp), start == -inf
     cap = np.where(end <= 0, min(rules.offer_cap, rules.price_cap), rules.offer_cap)
+    cap = np.where(np.array([u.is_bid for u in units], dtype=bool)[unit], rules.price_cap, cap)
     start, end = (np.minimum(np.maximum(mw, least[:, unit]), most[:, unit]) for mw in (start, end))
     a, b = a[:, unit], b[:, unit] + rise
     if (2 * a * end + b > cap).any():

@@ -6,32 +6,30 @@ order of the input's rows nor, short of a symmetry, its names can change a resul
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from market.outcome import FeederSchedule, Outcome, Relaxation
+from market.outcome import FeederSchedule, FleetSchedule, Outcome, Relaxation
+from market.problem.curves import table
+from market.problem.network import joined_by
 from market.records import Array, Bus, Dso, FeederLine, FeederNode, Index, Line, MarketDay
 
 
 def island_labels(day: MarketDay) -> Index:
-    """A number for each bus, the same within an island."""
-    return _labels(tuple(bus.name for bus in day.buses), day.lines)
+    """A number for each bus, the same within an island: all that lines and links connect."""
+    links = tuple((link.from_bus, link.to_bus) for link in day.links)
+    return _labels(tuple(bus.name for bus in day.buses), day.lines, links)
 
 
 @lru_cache(maxsize=8)
-def _labels(buses: tuple[str, ...], lines: tuple[Line, ...]) -> Index:
-    position = {name: i for i, name in enumerate(buses)}
-    ends = np.array([(position[ln.from_bus], position[ln.to_bus]) for ln in lines], dtype=int)
-    graph = sparse.csr_array(
-        (np.ones(len(ends)), tuple(ends.reshape(-1, 2).T)), shape=(len(position),) * 2
-    )
-    return connected_components(graph, directed=False)[1]
+def _labels(
+    buses: tuple[str, ...], lines: tuple[Line, ...], links: tuple[tuple[str, str], ...]
+) -> Index:
+    return joined_by(buses, [*((line.from_bus, line.to_bus) for line in lines), *links])
 
 
 def _key(record: Any) -> Any:
@@ -89,10 +87,26 @@ def split(day: MarketDay, *, reverse: bool = False) -> list[MarketDay]:
             lines=_in_order(day.lines, ranks, "from_bus", "to_bus"),
             units=_in_order(day.units, ranks, "bus"),
             dsos=tuple(_sorted_dso(dso, sign) for dso in _in_order(day.dsos, ranks, "bus")),
+            storage=_in_order(day.storage, ranks, "node"),
+            links=_in_order(day.links, ranks, "from_bus", "to_bus"),
         )
-        if island.units or island.dsos or any(bus.load_mw.any() for bus in island.buses):
+        if day.reserves:
+            names = {unit.name for unit in island.units}
+            own = sorted((r for r in day.reserves if names & set(r.providers[:1])), key=_key)
+            island = replace(island, reserves=tuple(own))
+        traders = island.units or island.dsos or island.storage
+        if traders or any(bus.load_mw.any() for bus in island.buses):
             islands.append(island)
     return islands
+
+
+def like(day: MarketDay, island: MarketDay) -> MarketDay:
+    """The same island, in the same order, in another scenario of the day."""
+    changes: dict[str, Any] = {}
+    for name in ("buses", "lines", "units", "dsos", "storage", "links", "reserves"):
+        records = getattr(day, name)
+        changes[name] = tuple(records[i] for i in _places(getattr(island, name), records))
+    return replace(day, **changes)
 
 
 def _places(records: Sequence[Any], among: Sequence[Any]) -> list[int]:
@@ -119,11 +133,12 @@ def join(day: MarketDay, parts: Sequence[tuple[MarketDay, Outcome]]) -> Outcome:
     periods = range(len(day.periods))
 
     def gather(name: str, records: str, blank: float) -> Array:
-        table = np.full((len(periods), len(getattr(day, records))), blank)
+        found = np.full((len(periods), len(getattr(day, records))), blank)
         for island, outcome in parts:
-            columns = _places(getattr(island, records), getattr(day, records))
-            table[:, columns] = getattr(outcome, name)
-        return table + 0.0  # no negative zeros
+            if getattr(island, records):
+                columns = _places(getattr(island, records), getattr(day, records))
+                found[:, columns] = getattr(outcome, name)
+        return found + 0.0  # no negative zeros
 
     def nested(name: str) -> Outcome | None:
         inner = [(island, attrgetter(name)(outcome)) for island, outcome in parts]
@@ -149,4 +164,26 @@ def join(day: MarketDay, parts: Sequence[tuple[MarketDay, Outcome]]) -> Outcome:
         ),
         least_cost=nested("least_cost"),
         unconstrained=nested("unconstrained"),
+        **{name: gather(name, "storage", 0.0) for name in ("charge", "discharge", "soc", "worth")},
+        **{name: gather(name, "links", 0.0) for name in ("sent", "sent_back")},
+        fleet=_joined_fleet(day, parts) if day.has_fleet_limits else None,
     )
+
+
+def _joined_fleet(day: MarketDay, parts: Sequence[tuple[MarketDay, Outcome]]) -> FleetSchedule:
+    """A reserve that nobody can provide falls short."""
+    periods = len(day.periods)
+    need, penalty = (table(periods, day.reserves, n) for n in ("requirement_mw", "penalty"))
+    held = np.zeros((periods, len(day.units), len(day.reserves)))
+    whole = FleetSchedule(held, penalty * (need > 0), need, *np.zeros((4, *held.shape[:2])))
+    for island, outcome in parts:
+        if own := outcome.fleet:
+            units, products = (
+                _places(island.units, day.units),
+                _places(island.reserves, day.reserves),
+            )
+            held[np.ix_(range(periods), units, products)] = own.reserve
+            for field in fields(own)[1:]:
+                columns = products if field.name in ("reserve_price", "shortfall") else units
+                getattr(whole, field.name)[:, columns] = getattr(own, field.name) + 0.0
+    return whole

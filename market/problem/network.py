@@ -5,13 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from market.outcome import ClearingError
-from market.records import BASE_MVA, Array, Index, Line
+from market.records import BASE_MVA, Array, Index, Line, MarketDay
 
 
-class Network:
+class _Grid:
     """Flows from injections, through one sparse factorisation. Bus 0 is the reference."""
 
     def __init__(self, buses: Sequence[str], lines: Sequence[Line]) -> None:
@@ -63,7 +64,78 @@ class Network:
         return prices
 
 
-@lru_cache(maxsize=8)
-def network_of(buses: tuple[str, ...], lines: tuple[Line, ...]) -> Network:
-    """A search clears the same grid thousands of times."""
-    return Network(buses, lines)
+class Network(_Grid):
+    """Its *lines* are the day's, then ties, then each line as it is after another's outage.
+
+    A tie joins grids that only links connect. It is rated zero, which keeps each in balance.
+    """
+
+    def __init__(self, buses: Sequence[str], lines: Sequence[Line]) -> None:
+        ties = _ties(buses, lines)
+        super().__init__(buses, (*lines, *ties))
+        self.intact = len(self.limit)
+        self._after: sparse.csr_array | None = None
+        self.outage = np.zeros((0, 2), dtype=np.intp)  # the line watched, and the line lost
+        if self._factor is not None and any(line.contingency for line in lines):
+            self._add_outages(lines)
+        self.ends[len(lines) : self.intact] = -1  # a tie makes no bus eligible
+
+    def _add_outages(self, lines: Sequence[Line]) -> None:
+        """An outage that splits the grid is left out, as are limits that the usual ones imply."""
+        lost = np.flatnonzero([line.contingency for line in lines])
+        moved = super().ptdf(self.ends[lost, 0]) - super().ptdf(self.ends[lost, 1])
+        around = 1 - moved[lost, np.arange(len(lost))]
+        meshed = np.abs(around) > 1e-9
+        lost, factors = lost[meshed], moved[: len(lines), meshed] / around[meshed]
+        factors[np.abs(factors) < 1e-10] = 0.0
+        rating = np.array([line.rating_after_outage for line in lines])
+        added = np.abs(factors) * np.where(factors == 0, 0.0, self.limit[lost])
+        reach = self.limit[: len(lines), None] + added
+        line, which = np.nonzero(
+            (reach > rating[:, None]) & (np.arange(len(lines))[:, None] != lost)
+        )
+        self.outage = np.column_stack([line, lost[which]])
+        values = np.column_stack([np.ones(len(line)), factors[line, which]]).ravel()
+        starts, shape = np.arange(0, len(values) + 1, 2), (len(line), self.intact)
+        after = sparse.csr_array((values, self.outage.ravel(), starts), shape=shape)
+        self._after = sparse.vstack([sparse.eye_array(self.intact), after], format="csr")
+        self.ends = np.vstack([self.ends, self.ends[line]])
+        self.limit = np.append(self.limit, rating[line])
+
+    def flows(self, injection: Array) -> Array:
+        flows = super().flows(injection)
+        return flows if self._after is None else (self._after @ flows.T).T
+
+    def ptdf(self, buses: Index) -> Array:
+        factors = super().ptdf(buses)
+        if self._after is None:
+            return factors
+        factors = self._after @ factors
+        return np.where(np.abs(factors) < 1e-12, 0.0, factors)
+
+    def congestion_prices(self, line_prices: Array) -> Array:
+        intact = line_prices if self._after is None else line_prices @ self._after
+        return super().congestion_prices(intact)
+
+
+def joined_by(buses: Sequence[str], ends: Sequence[tuple[str, str]]) -> Index:
+    """A number for each bus, the same for those that these pairs connect."""
+    position = {name: i for i, name in enumerate(buses)}
+    pairs = np.array([(position[one], position[other]) for one, other in ends], dtype=int)
+    graph = sparse.csr_array(
+        (np.ones(len(pairs)), tuple(pairs.reshape(-1, 2).T)), shape=(len(position),) * 2
+    )
+    return connected_components(graph, directed=False)[1]
+
+
+def _ties(buses: Sequence[str], lines: Sequence[Line]) -> list[Line]:
+    labels = joined_by(buses, [(line.from_bus, line.to_bus) for line in lines])
+    first, *others = np.unique(labels, return_index=True)[1]
+    return [Line("", buses[first], buses[other], 1.0, 0.0) for other in others]
+
+
+def network_of(day: MarketDay) -> Network:
+    return _built(tuple(bus.name for bus in day.buses), day.lines)
+
+
+_built = lru_cache(maxsize=8)(Network)  # a search clears the same grid thousands of times

@@ -12,7 +12,9 @@ class Point:
     mcp: Array  # by period; with nodal prices, the reference bus's price
     discount: Array  # by period and trading bus; with nodal prices, of either sign
     feeder_price: Array  # by period and feeder limit
-    store_price: Array  # by store limit: positive at its upper end, negative at its lower
+    store_price: (
+        Array  # by row of the day's limits: positive at its upper end, negative at its lower
+    )
 
     @property
     def price(self) -> Array:
@@ -24,7 +26,7 @@ class Point:
 
     def margin(self, problem: Problem) -> Array:
         """What one more MW of each resource would earn its owner."""
-        stores = problem.store_limits.matrix.weighted(self.store_price).reshape(self.mw.shape)
+        stores = problem.day_limits.matrix.weighted(self.store_price).reshape(self.mw.shape)
         return self.value(problem) - stores - problem.resources.marginal(self.mw)
 
     def sold(self, problem: Problem) -> Array:
@@ -32,8 +34,10 @@ class Point:
         return problem.injection(self.mw) - problem.must_run
 
     def payments(self, problem: Problem) -> Array:
-        """The operator's payment under hybrid pricing, by period."""
-        return self.mcp * problem.demand - (self.discount * self.sold(problem)).sum(axis=1)
+        """The operator's objective under hybrid pricing, by period."""
+        res, saved = problem.resources, (self.discount * self.sold(problem)).sum(axis=1)
+        paid = self.mcp * problem.bought(self.mw) - saved
+        return paid + (res.b * self.mw) @ res.operated if problem.links_cost else paid
 
     def payment(self, problem: Problem) -> float:
         return float(self.payments(problem).sum())

@@ -1,4 +1,4 @@
-"""Everything that a follower chooses, as injections with a range and a cost."""
+"""Everything that is chosen, as injections with a range and a cost."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from market.problem.blanks import ample_mw, storage_power
+from market.problem.blanks import ample_mw, shiftable, storage_power
 from market.problem.curves import blocks_of
-from market.records import Array, Bus, Dso, FeederNode, Index, MarketDay, Mask, Rules
+from market.problem.fleet import is_open, reserve_limit
+from market.records import Array, Bus, Dso, FeederNode, Index, MarketDay, Mask, Rules, Storage
 
 GRID = -1  # in place of a DSO's number
 
@@ -20,6 +21,9 @@ class Kind(IntEnum):
     STORAGE = 2
     SHED = 3
     SPILL = 4  # only to explain a day that cannot clear
+    LINK = 5  # what it sends: forward if its `place` is 0, and back if it is 1
+    RESERVE = 6  # of the unit `record`, for the product `place`
+    SHORTFALL = 7  # of the product `place`
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,21 @@ class Resources:
         """Those that tie periods together."""
         return (self.kind == Kind.SHIFT) | (self.kind == Kind.STORAGE)
 
+    @cached_property
+    def operated(self) -> Mask:
+        """Those that the operator sets."""
+        return self.kind == Kind.LINK
+
+    @cached_property
+    def unpriced(self) -> Mask:
+        """Those that one period's price does not decide."""
+        return self.flexible | self.operated
+
+    @cached_property
+    def on_grid(self) -> Mask:
+        """The blocks of the GENCOs' offers, and of the grid's bids."""
+        return (self.kind == Kind.BLOCK) & (self.dso == GRID)
+
     def marginal(self, mw: Array) -> Array:
         return 2 * self.a * mw + self.b
 
@@ -78,6 +97,8 @@ def list_resources(day: MarketDay, rules: Rules, last_resort: Kind | None) -> Re
     blocks = blocks_of([unit for _, units in fleets for unit in units], rules, periods, ample)
     owners = [(d, g, position[d + 1][u.bus]) for d, units in fleets for g, u in enumerate(units)]
     flat = [r for d, dso in enumerate(day.dsos) for r in _stores(day, dso, d, position[d + 1])]
+    flat += _storage(day, day.storage, GRID, position[0])
+    flat += (*_links(day, ample), *_reserves(day))
     if last_resort is not None:
         flat += _last_resorts(places, rules, ample if last_resort == Kind.SPILL else 0.0)
     labels = [(Kind.BLOCK, *owners[g]) for g in blocks.unit]
@@ -110,23 +131,54 @@ def _last_resorts(
 
 
 def _stores(day: MarketDay, dso: Dso, d: int, position: dict[str, int]) -> Iterator[_Flat]:
-    ones = np.ones(len(day.periods))
     # Shifts sum to zero, so they need room in both directions, and more than one period.
     for n, node in enumerate(dso.nodes):
-        if node.shift_up > 0 and node.shift_down > 0 and len(ones) > 1:
-            load = np.maximum(node.load_mw, 0.0)
+        if node.shift_up > 0 and node.shift_down > 0 and day.kept > 1:
+            load = shiftable(day, node.load_mw)
             if load.any():
                 yield _Flat(Kind.SHIFT, d, n, n, -node.shift_up * load, node.shift_down * load, 1.0)
-    for s, store in enumerate(dso.storage):
+    yield from _storage(day, dso.storage, d, position)
+
+
+def _storage(
+    day: MarketDay, stores: Sequence[Storage], d: int, position: dict[str, int]
+) -> Iterator[_Flat]:
+    ones = np.ones(len(day.periods))
+    for s, store in enumerate(stores):
         charge, discharge = storage_power(day, store)
-        if min(charge, discharge) <= 0:
+        if (min if store.returns else max)(charge, discharge) <= 0:
             continue
-        if store.charge_efficiency == store.discharge_efficiency == 1:
-            sides = [(-charge, discharge, 1.0)]
+        if store.charge_efficiency == store.discharge_efficiency == 1 and not store.cost:
+            sides = [(-charge, discharge, 1.0, 0.0)]
         else:
             sides = [
-                (-charge, 0.0, store.charge_efficiency),
-                (0.0, discharge, 1 / store.discharge_efficiency),
+                (-charge, 0.0, store.charge_efficiency, 0.0),
+                (0.0, discharge, 1 / store.discharge_efficiency, store.cost),
             ]
-        for lower, upper, drain in sides:
-            yield _Flat(Kind.STORAGE, d, s, position[store.node], lower * ones, upper * ones, drain)
+        for lower, upper, drain, cost in sides:
+            place = position[store.node]
+            yield _Flat(Kind.STORAGE, d, s, place, lower * ones, upper * ones, drain, cost)
+
+
+def _links(day: MarketDay, ample: float) -> Iterator[_Flat]:
+    for i, link in enumerate(day.links):
+        ends = link.limit_mw, link.reverse_limit_mw
+        most, back = (np.where(np.isinf(limit), ample, limit) for limit in ends)
+        if link.efficiency == link.reverse_efficiency == 1 and link.cost == -link.reverse_cost:
+            yield _Flat(Kind.LINK, GRID, i, 0, -back, most, b=link.cost)
+            continue
+        for way, (own, other, cost) in enumerate(
+            [(most, back, link.cost), (back, most, link.reverse_cost)]
+        ):
+            yield _Flat(Kind.LINK, GRID, i, way, (-other).clip(min=0), own.clip(min=0), b=cost)
+
+
+def _reserves(day: MarketDay) -> Iterator[_Flat]:
+    for k, reserve in enumerate(day.reserves):
+        need, providers = reserve.requirement_mw, set(reserve.providers)
+        yield _Flat(Kind.SHORTFALL, GRID, k, k, 0 * need, need + 1, b=reserve.penalty)
+        for g, unit in enumerate(day.units):
+            if unit.name not in providers:
+                continue
+            if (most := reserve_limit(unit, reserve)).any() or is_open(unit):
+                yield _Flat(Kind.RESERVE, GRID, g, k, 0 * need, most)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from market.outcome import FeederSchedule, Outcome
-from market.records import Bus, CostStep, Dso, FeederNode, MarketDay, Rules, Unit
+from market.outcome import FeederSchedule, FleetSchedule, Outcome
+from market.records import Bus, CostStep, Dso, FeederNode, MarketDay, Rules, Storage, Thermal, Unit
 
 # A size within its band is left as it is. Any other is brought near the middle figure.
 _PRICES = (4.0, 32.0, 256.0)
@@ -17,6 +17,8 @@ _HIGHEST_CAP = 65536.0
 
 _IN_PRICE = {"price", "mcp", "lmp", "value", "worth"}
 _IN_MW = {"dispatch", "flow", "shed", "import_mw", "shift", "charge", "discharge", "soc"}
+_IN_MW |= {"sent", "sent_back", "reserve", "shortfall"}
+_IN_PRICE |= {field.name for field in fields(FleetSchedule)} - _IN_MW
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,15 @@ class Scale:
         return replace(
             day,
             buses=tuple(_divided(bus, self.mw, "load_mw") for bus in day.buses),
-            lines=tuple(_divided(line, self.mw, "limit_mw") for line in lines),
+            lines=tuple(_divided(line, self.mw, "limit_mw emergency_mw") for line in lines),
             units=tuple(map(self._unit, day.units)),
             dsos=tuple(map(self._dso, day.dsos)),
+            storage=tuple(map(self._store, day.storage)),
+            links=tuple(
+                self._both(link, "limit_mw reverse_limit_mw", "cost reverse_cost")
+                for link in day.links
+            ),
+            reserves=tuple(self._both(r, "requirement_mw", "penalty") for r in day.reserves),
         )
 
     def restore(self, outcome: Outcome) -> Outcome:
@@ -71,9 +79,10 @@ class Scale:
             feeders=tuple(map(self._restored, outcome.feeders)),
             least_cost=outcome.least_cost and self.restore(outcome.least_cost),
             unconstrained=outcome.unconstrained and self.restore(outcome.unconstrained),
+            fleet=outcome.fleet and self._restored(outcome.fleet),
         )
 
-    def _restored(self, part: Outcome | FeederSchedule) -> Any:
+    def _restored(self, part: Outcome | FeederSchedule | FleetSchedule) -> Any:
         units = dict.fromkeys(_IN_PRICE, self.price) | dict.fromkeys(_IN_MW, self.mw)
         names = [field.name for field in fields(part) if field.name in units]
         return replace(part, **{name: getattr(part, name) * units[name] for name in names})
@@ -84,17 +93,32 @@ class Scale:
             cost_a=unit.cost_a * self.mw / self.price,
             cost_b=unit.cost_b / self.price,
             steps=tuple(CostStep(s.from_mw / self.mw, s.rise / self.price) for s in unit.steps),
+            cost_c=unit.cost_c / self.money,
+            thermal=unit.thermal and self._thermal(unit.thermal),
         )
+
+    def _thermal(self, limits: Thermal) -> Thermal:
+        return replace(
+            _divided(limits, self.mw, "ramp_up_mw ramp_down_mw startup_mw shutdown_mw initial_mw"),
+            startup_costs=tuple((off, cost / self.money) for off, cost in limits.startup_costs),
+            shutdown_cost=limits.shutdown_cost / self.money,
+        )
+
+    def _store(self, store: Storage) -> Storage:
+        sizes = "charge_mw discharge_mw soc_min_mwh soc_max_mwh soc_initial_mwh soc_final_mwh"
+        return self._both(store, sizes, "cost")
+
+    def _both(self, record: Any, sizes: str, prices: str) -> Any:
+        return _divided(_divided(record, self.mw, sizes), self.price, prices)
 
     def _dso(self, dso: Dso) -> Dso:
         lines = (replace(ln, resistance_ohm=ln.resistance_ohm * self.mw) for ln in dso.lines)
-        sizes = "charge_mw discharge_mw soc_min_mwh soc_max_mwh soc_initial_mwh"
         return replace(
             _divided(dso, self.mw, "limit_mw"),
             nodes=tuple(_divided(node, self.mw, "load_mw") for node in dso.nodes),
             lines=tuple(_divided(line, self.mw, "limit_mw") for line in lines),
             units=tuple(map(self._unit, dso.units)),
-            storage=tuple(_divided(store, self.mw, sizes) for store in dso.storage),
+            storage=tuple(map(self._store, dso.storage)),
         )
 
 
@@ -112,4 +136,5 @@ def _power_of_two(size: float) -> float:
 
 
 def _divided(record: Any, unit: float, names: str) -> Any:
-    return replace(record, **{name: getattr(record, name) / unit for name in names.split()})
+    values = {name: getattr(record, name) for name in names.split()}
+    return replace(record, **{name: v / unit for name, v in values.items() if v is not None})

@@ -1,24 +1,18 @@
-"""What the operator pays each unit and DSO, by period."""
+"""What the operator pays each unit, store and DSO, by period. A bid's revenue is negative."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from market.outcome import Outcome
-from market.problem.curves import blocks_of, table
-from market.records import Array, Dso, MarketDay, Rules, Unit
+from market.outcome import ClearingError, Outcome
+from market.problem.curves import table
+from market.records import Array, Contract, Dso, MarketDay, Rules, Unit
+from market.settlement.costs import extra_offered_cost, link_cost, offered_costs, store_costs
 
 
 def bus_columns(day: MarketDay, records: Sequence[Unit] | Sequence[Dso]) -> list[int]:
     position = {bus.name: i for i, bus in enumerate(day.buses)}
     return [position[record.bus] for record in records]
-
-
-def extra_offered_cost(units: Sequence[Unit], rules: Rules, before: Array, after: Array) -> Array:
-    """By period and unit, for an hour: what a change of output costs at the offers."""
-    ample = float(np.maximum(before, after).max(initial=0.0))
-    blocks = blocks_of(units, rules, len(before), ample)
-    return blocks.by_unit(blocks.cost(blocks.share(after)) - blocks.cost(blocks.share(before)))
 
 
 def unit_revenue(day: MarketDay, rules: Rules, outcome: Outcome) -> Array:
@@ -48,5 +42,77 @@ def dso_revenue(day: MarketDay, rules: Rules, outcome: Outcome) -> Array:
     return revenue * day.hours
 
 
+def store_revenue(day: MarketDay, outcome: Outcome) -> Array:
+    """By period and store on the grid. Redispatch is paid the spread that it asked for."""
+    if not day.storage:
+        return np.zeros((len(day.periods), 0))
+    position, traded = (
+        {bus.name: i for i, bus in enumerate(day.buses)},
+        outcome.unconstrained or outcome,
+    )
+    price = outcome.price[:, [position[store.node] for store in day.storage]]
+    moved = store_costs(day.storage, outcome.discharge - traded.discharge, day.hours)
+    return price * (traded.discharge - traded.charge) * day.hours + moved
+
+
+def supply_payments(day: MarketDay, rules: Rules, outcome: Outcome) -> Array:
+    """By period: to the GENCOs for energy, less from the DSOs, and for the use of links."""
+    paid = unit_revenue(day, rules, outcome) @ [not unit.is_bid for unit in day.units]
+    paid = paid + dso_revenue(day, rules, outcome).sum(axis=1)
+    return paid + store_revenue(day, outcome).sum(axis=1) + link_cost(day, outcome)
+
+
 def operator_payment(day: MarketDay, rules: Rules, outcome: Outcome) -> float:
-    return float(unit_revenue(day, rules, outcome).sum() + dso_revenue(day, rules, outcome).sum())
+    return float(supply_payments(day, rules, outcome).sum())
+
+
+def reserve_revenue(day: MarketDay, outcome: Outcome) -> Array:
+    """By period and unit."""
+    if outcome.fleet is None:
+        return np.zeros(outcome.dispatch.shape)
+    return (outcome.fleet.reserve * outcome.fleet.reserve_price[:, None]).sum(axis=2) * day.hours
+
+
+def offered_profit(day: MarketDay, rules: Rules, outcome: Outcome) -> Array:
+    """By unit, over the day: from energy and reserves, less its costs as offered."""
+    revenue = unit_revenue(day, rules, outcome) + reserve_revenue(day, outcome)
+    return (revenue - offered_costs(day.units, rules, outcome.dispatch, day.hours)).sum(axis=0)
+
+
+def uplift(day: MarketDay, rules: Rules, outcome: Outcome) -> Array:
+    """By unit: what a committed one lacks to cover the day's offered costs."""
+    if not day.commits:
+        return np.zeros(len(day.units))
+    committable = [unit.on is not None for unit in day.units]
+    return np.maximum(-offered_profit(day, rules, outcome), 0.0) * committable
+
+
+def contract_weights(day: MarketDay, contract: Contract) -> Array:
+    """By period and bus: the shares in its reference price."""
+    if contract.bus:
+        return np.tile(
+            [1.0 * (bus.name == contract.bus) for bus in day.buses], (len(day.periods), 1)
+        )
+    demand = day.demand()
+    demand[~demand.any(axis=1)] = demand.any(axis=0) if demand.any() else 1.0
+    return demand / demand.sum(axis=1, keepdims=True)
+
+
+def reference_prices(day: MarketDay, outcome: Outcome) -> Array:
+    """By period and contract."""
+    prices = np.zeros((len(day.periods), len(day.contracts)))
+    for k, contract in enumerate(day.contracts):
+        weights = contract_weights(day, contract)
+        prices[:, k] = np.where(weights > 0, weights * outcome.price, 0.0).sum(axis=1)
+        if np.isnan(prices[:, k]).any():
+            raise ClearingError(
+                f"{contract.owner}'s contract has no price on {day.periods[0][:10]}: its bus is "
+                "cut off from all load and supply"
+            )
+    return prices
+
+
+def contract_revenue(day: MarketDay, outcome: Outcome) -> Array:
+    """By period and contract: what the loads pay its owner."""
+    mw, strike = (table(len(day.periods), day.contracts, name) for name in ("mw", "strike"))
+    return mw * (strike - reference_prices(day, outcome)) * day.hours

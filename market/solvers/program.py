@@ -1,6 +1,6 @@
 """A program with a separable convex objective, and its reduction."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -30,6 +30,18 @@ class Program:
     matrix: Matrix
     row_lower: Array
     row_upper: Array
+
+    @classmethod
+    def diagonal(cls, *parts: "Program") -> "Program":
+        """Programs that share no column, as one."""
+        edges = np.cumsum([0, *(len(part.cost) for part in parts)])
+        moved = (
+            Matrix(m.row, m.column + first, m.value, (m.shape[0], int(edges[-1])))
+            for m, first in zip((part.matrix for part in parts), edges, strict=False)
+        )
+        names = (field.name for field in fields(cls) if field.name != "matrix")
+        vectors = {name: np.concatenate([getattr(p, name) for p in parts]) for name in names}
+        return cls(matrix=Matrix.stack(*moved), **vectors)
 
     def objective(self, x: Array) -> float:
         return float(self.curvature @ x**2 + self.cost @ x)

@@ -12,6 +12,13 @@ from market.verification.physics import check_physics
 from market.verification.regret import regret_tolerance, regrets
 
 _SCHEDULE = {"dispatch": "units", "shift": "nodes", "charge": "storage", "discharge": "storage"}
+_ON_GRID = {
+    "dispatch": "units",
+    "charge": "storage",
+    "discharge": "storage",
+    "sent": "links",
+    "sent_back": "links",
+}
 
 
 def verify(
@@ -33,6 +40,11 @@ def verify(
         return found
     check_physics(audit, outcome)
     _check_shed_load(audit, outcome, least)
+    if outcome.fleet and least.fleet:
+        prices = outcome.fleet.reserve_price, least.fleet.reserve_price
+        audit.same(*prices, audit.price, "the price of reserve", day.reserves)
+        moved = np.abs(outcome.fleet.reserve - least.fleet.reserve).max(axis=2, initial=0.0)
+        audit.require(moved, audit.mw, "the least-cost reserve of", day.units)
     if traded is None:
         check_hybrid_prices(audit, outcome, least)
         _check_feeder_prices(audit, outcome, least)
@@ -75,12 +87,14 @@ def _check_feeder_prices(audit: Audit, outcome: Outcome, least: Outcome) -> None
 
 def _check_redispatch(audit: Audit, outcome: Outcome, least: Outcome, traded: Outcome) -> None:
     day, price = audit.day, posted(audit, outcome.price)
-    audit.require(
-        audit.grid.island_max(price) - price, audit.price, "the single price at bus", day.buses
-    )
+    highest = audit.grid.island_max(price, audit.grid.grid)
+    audit.require(highest - price, audit.price, "the single price at bus", day.buses)
+    for name, records in _ON_GRID.items():
+        if getattr(day, records):
+            schedules = getattr(outcome, name), getattr(least, name)
+            audit.same(*schedules, audit.mw, "the redispatch of", getattr(day, records))
     for other in (traded.price, outcome.mcp):
         audit.same(outcome.price, other, audit.price, "the traded price at bus", day.buses)
-    audit.same(outcome.dispatch, least.dispatch, audit.mw, "the redispatch of", day.units)
     for dso, feeder, cheapest in zip(day.dsos, outcome.feeders, least.feeders, strict=True):
         for name, records in _SCHEDULE.items():
             schedules = getattr(feeder, name), getattr(cheapest, name)

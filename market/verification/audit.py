@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from market.outcome import VerificationError
+from market.outcome import Outcome, VerificationError
 from market.problem.blanks import ample_mw
 from market.problem.curves import Blocks, blocks_of, table
+from market.problem.fleet import bands
 from market.problem.scale import Scale
 from market.records import Array, FeederLine, Index, MarketDay, Mask, Rules
 from market.settlement.payments import bus_columns
@@ -22,7 +23,9 @@ class Audit:
     def __init__(self, day: MarketDay, rules: Rules, scale: Scale | None = None) -> None:
         self.day, self.rules, self.scale = day, rules, scale or Scale.of(day, rules)
         self.mw, self.price = TOLERANCE * self.scale.mw, TOLERANCE * self.scale.price
-        self.grid: GridMap = grid_map(tuple(bus.name for bus in day.buses), day.lines)
+        links = tuple((link.from_bus, link.to_bus) for link in day.links)
+        self.grid: GridMap = grid_map(tuple(bus.name for bus in day.buses), day.lines, links)
+        self.store_bus = np.array([self.grid.position[s.node] for s in day.storage], dtype=np.intp)
         self.unit_bus: Index = np.array(bus_columns(day, day.units), dtype=np.intp)
         self.dso_bus: Index = np.array(bus_columns(day, day.dsos), dtype=np.intp)
         self._tables: dict[tuple[int, str], Array] = {}
@@ -43,10 +46,20 @@ class Audit:
         unlimited = any(unit.max_mw.max() == np.inf for unit in units)
         return blocks_of(units, self.rules, len(day.periods), 2 * ample_mw(day) if unlimited else 0)
 
+    def block_limits(self, least: Outcome | None) -> tuple[Array, Array]:
+        """The blocks' own or, around a least-cost dispatch with ramps or reserves, their bands."""
+        blocks = self.blocks
+        if least is None or least.fleet is None:
+            return blocks.lower, blocks.upper
+        on_grid = blocks.unit < len(self.day.units)
+        in_feeders = [feeder.dispatch for feeder in least.feeders]
+        low, high = (blocks.share(np.hstack([mw, *in_feeders])) for mw in bands(self.day, least))
+        return np.where(on_grid, low, blocks.lower), np.where(on_grid, high, blocks.upper)
+
     @cached_property
     def has_follower(self) -> Mask:
         found = np.zeros(len(self.day.buses), dtype=bool)
-        found[self.unit_bus] = found[self.dso_bus] = True
+        found[self.unit_bus] = found[self.dso_bus] = found[self.store_bus] = True
         return found
 
     @cached_property

@@ -3,9 +3,11 @@
 import numpy as np
 
 from market.outcome import Outcome, Relaxation, VerificationError
+from market.problem.fleet import bands
 from market.records import Array, Index, Mask
 from market.verification.audit import Audit
 from market.verification.nodal import posted
+from market.verification.physics import power_limits
 
 # The rule's own words, in the day's units: above its minimum, below the MCP, at its limit.
 _RUNS, _DISCOUNTED, _AT = 2e-7, 1e-7, 1e-6
@@ -29,8 +31,12 @@ def check_hybrid_prices(audit: Audit, outcome: Outcome, least: Outcome) -> None:
     require(np.maximum(lowest - price, price - highest), "the price range of bus")
     require((rules.price_cap - price) * rule.sheds, "the price of shed load at bus")
 
+    if least.fleet:
+        low, high = bands(audit.day, least)
+        audit.within(outcome.dispatch, low, high, "the band of", audit.day.units)
+        require(np.minimum(rule.lowest, rules.price_cap) - price, "the price of held output at bus")
     discount = mcp - price
-    by_rule = rule.eligible(outcome.flow, level, audit.mw)
+    by_rule = rule.eligible(outcome, level, audit.mw)
     relaxed = (level >= Relaxation.EVERY_BUS) & audit.has_follower
     require(discount * ~(by_rule | relaxed), "the discount at ineligible bus")
     if rules.relaxation == "nodal":
@@ -54,14 +60,18 @@ class _Rule:
         self.scarce = island_max(self.sheds)
 
         share, runs = self._shares(least.dispatch), _RUNS * audit.scale.mw
-        self.setter, has_room = share > blocks.lower + runs, share < blocks.upper - runs
+        lower, upper = audit.block_limits(least)
+        self.setter, has_room = share > blocks.lower + runs, share < upper - runs
+        held = self._by_bus(blocks.marginal(lower), self.setter & (lower > blocks.lower + runs))
+        self.lowest = np.minimum(held, self.nodal)
         offers, is_dso = blocks.marginal(share), np.zeros(len(audit.day.buses), dtype=bool)
-        is_dso[audit.dso_bus] = True
+        is_dso[audit.dso_bus] = is_dso[audit.store_bus[self._moving]] = True
         self.dso_price = island_max(np.where(is_dso, self.nodal, -np.inf))
         self.no_marginal_genco = island_max(self._by_bus(offers, self.setter & has_room)) == -np.inf
 
         # The least-cost point: each bus has the price nearest the MCP that its followers accept.
-        needs = island_max(np.where(is_dso, self.nodal, self._by_bus(offers, self.setter)))
+        needs = np.where(is_dso, self.nodal, self._by_bus(offers, self.setter))
+        needs = island_max(np.minimum(needs, self.nodal) if least.fleet else needs)
         allows = np.where(is_dso, self.nodal, -self._by_bus(-offers, has_room))
         inside = np.clip(needs, rules.price_floor, rules.price_cap)
         self.least_mcp = np.where(self.scarce, rules.price_cap, inside)
@@ -86,17 +96,27 @@ class _Rule:
                 )
         return np.minimum(level, np.array(outcome.relaxation)[:, None])
 
-    def eligible(self, flow: Array, level: Index, tolerance: float) -> Mask:
+    def eligible(self, outcome: Outcome, level: Index, tolerance: float) -> Mask:
         """By the rule itself or, where uniform pricing is relaxed, by that of u = 1."""
         audit, grid = self.audit, self.audit.grid
         if self.stated <= 0:
             return audit.has_follower & (level >= 0)
-        loaded = np.abs(flow) >= min(self.stated, 1.0) * grid.limit - tolerance
-        return (
-            audit.has_follower
-            & (grid.at_ends(1.0 * loaded) > 0)
-            & ((level > 0) | (self.stated <= 1))
-        )
+        share, flow, links = min(self.stated, 1.0), outcome.flow, audit.day.links
+        loaded = np.abs(flow) >= share * grid.limit - tolerance
+        reasons = grid.at_ends(1.0 * (loaded | (grid.worst_after_outage(flow) >= -tolerance)))
+        for sign, name in ((1, "limit_mw"), (-1, "reverse_limit_mw")) if links else ():
+            limit = audit.table(links, name)
+            threshold = limit * np.where(limit < 0, 2 - share, share)
+            net = sign * (outcome.sent - outcome.sent_back)
+            reasons += grid.links.at_ends((net >= threshold - tolerance).astype(float))
+        return audit.has_follower & (reasons > 0) & ((level > 0) | (self.stated <= 1))
+
+    @property
+    def _moving(self) -> Mask:
+        """By store on the grid: whether it has a choice."""
+        stores = self.audit.day.storage
+        limits = power_limits(self.audit, stores) > 0
+        return np.where([s.returns for s in stores], limits.all(axis=0), limits.any(axis=0))
 
     def mcp_limit(self, dispatch: Array, level: Index) -> Array:
         """The highest MCP that may stand beside a discount."""
@@ -111,7 +131,7 @@ class _Rule:
         too_high = (
             self.least_mcp > self.mcp_limit(least.dispatch, level) + _DISCOUNTED * scale.price
         )
-        eligible = self.eligible(least.flow, level, _AT * scale.mw) & ~self.sheds
+        eligible = self.eligible(least, level, _AT * scale.mw) & ~self.sheds
         return self.audit.grid.island_max(self.least_discount & (too_high | ~eligible))
 
     def _shares(self, dispatch: Array) -> Array:

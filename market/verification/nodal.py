@@ -4,8 +4,9 @@ import numpy as np
 from scipy.optimize import nnls
 
 from market.outcome import FeederSchedule, Outcome
-from market.records import Array, Dso
+from market.records import Array, Dso, Mask
 from market.verification.audit import VOLTAGE_TOLERANCE, Audit
+from market.verification.physics import link_limits
 from market.verification.topology import map_of
 
 
@@ -21,11 +22,40 @@ def check_nodal_prices(audit: Audit, outcome: Outcome) -> None:
     pull = grid.outflow(grid.drop(price) / grid.reactance) / size
     full = np.hstack([sign * outcome.flow >= grid.limit - 10 * audit.mw for sign in (1, -1)])
     side = np.flatnonzero(full.any(axis=0))
-    if len(side):
-        line, sign = side % len(day.lines), np.where(side < len(day.lines), 1.0, -1.0)
-        pushes = (line[:, None] == np.arange(len(day.lines))) * sign[:, None] / grid.reactance
-        pull = _unexplained(audit, -pull, grid.outflow(pushes) / size, full[:, side])
+    line, sign = side % max(len(day.lines), 1), np.where(side < len(day.lines), 1.0, -1.0)
+    pushes, met = (line[:, None] == np.arange(len(day.lines))) * sign[:, None], full[:, side]
+    if len(grid.outages[0]):
+        more, also_met = _met_after_outages(audit, outcome.flow)
+        pushes, met = np.vstack([pushes, more]), np.hstack([met, also_met])
+    if len(pushes):
+        pull = _unexplained(audit, -pull, grid.outflow(pushes / grid.reactance) / size, met)
     audit.require(np.abs(pull), audit.price, "the nodal price of bus", day.buses)
+    if day.links:
+        _check_link_prices(audit, outcome, price)
+
+
+def _met_after_outages(audit: Audit, flow: Array) -> tuple[Array, Mask]:
+    """Each such limit that is met, as a sum of today's flows; and the period in which it is."""
+    (lost, shares), lines = audit.grid.outages, np.eye(flow.shape[1])
+    found = [
+        (t, np.sign(after[line, k]) * (lines[line] + shares[line, k] * lines[lost[k]]))
+        for t, (after, excess) in enumerate(audit.grid.after_outages(flow))
+        for line, k in np.argwhere(excess >= -10 * audit.mw)
+    ]
+    met = np.arange(len(flow))[:, None] == np.array([t for t, _ in found])
+    return np.reshape([row for _, row in found], (-1, len(lines))), met
+
+
+def _check_link_prices(audit: Audit, outcome: Outcome, price: Array) -> None:
+    """A link is full where sending pays, and idle where it does not."""
+    links, ends = audit.day.links, audit.grid.links
+    start, end = price[:, ends.start], price[:, ends.end]
+    ways = (outcome.sent, "", start, end), (outcome.sent_back, "reverse_", end, start)
+    for (mw, way, here, there), (least, most) in zip(ways, link_limits(audit), strict=True):
+        margin = there * audit.table(links, f"{way}efficiency") - here
+        margin = (margin - audit.table(links, f"{way}cost")) * ~audit.idle[ends.start]
+        excess = np.maximum(margin * (mw < most - audit.mw), -margin * (mw > least + audit.mw))
+        audit.require(excess, audit.price, "the price difference across link", links)
 
 
 def check_grid_shedding(audit: Audit, outcome: Outcome) -> None:

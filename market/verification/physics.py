@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from market.outcome import FeederSchedule, Outcome
-from market.problem.blanks import storage_power
-from market.records import Array, Dso, Unit
+from market.problem.blanks import final_charge, shiftable, storage_power
+from market.records import Array, Dso, Storage, Unit
 from market.verification.audit import VOLTAGE_TOLERANCE, Audit
+from market.verification.fleet import check_fleet
 from market.verification.topology import map_of
 
 
@@ -20,8 +21,15 @@ def check_physics(audit: Audit, outcome: Outcome, *, line_limits: bool = True) -
     for dso, column, feeder in zip(day.dsos, audit.dso_bus, outcome.feeders, strict=True):
         injection[:, column] -= feeder.import_mw
         _check_loads(audit, dso, feeder)
-        _check_storage(audit, dso, feeder)
+        _check_storage(audit, dso.storage, feeder)
         _check_feeder(audit, dso, feeder)
+    if day.storage:
+        _check_storage(audit, day.storage, outcome)
+        injection += grid.gathered(outcome.discharge - outcome.charge, audit.store_bus)
+    if day.links:
+        injection += _checked_links(audit, outcome)
+    if day.has_fleet_limits:
+        check_fleet(audit, outcome)
     imbalance = np.abs(injection - grid.outflow(outcome.flow))
     audit.require(imbalance, audit.mw, "the balance of bus", day.buses)
     if day.lines:
@@ -29,11 +37,31 @@ def check_physics(audit: Audit, outcome: Outcome, *, line_limits: bool = True) -
         audit.require(error, audit.mw, "the DC flow on line", day.lines)
     if line_limits:
         audit.require(np.abs(outcome.flow) - grid.limit, audit.mw, "the limit of line", day.lines)
+        excess = grid.worst_after_outage(outcome.flow)
+        audit.require(excess, audit.mw, "the limit after an outage of line", day.lines)
 
 
-def power_limits(audit: Audit, dso: Dso) -> Array:
+def link_limits(audit: Audit) -> tuple[tuple[Array, Array], ...]:
+    """The least and the most that each link may send: forward, then back."""
+    limits = [audit.table(audit.day.links, name) for name in ("limit_mw", "reverse_limit_mw")]
+    return tuple(
+        (np.maximum(-other, 0), np.maximum(own, 0)) for own, other in (limits, limits[::-1])
+    )
+
+
+def _checked_links(audit: Audit, outcome: Outcome) -> Array:
+    """What they inject, by bus."""
+    links, ends = audit.day.links, audit.grid.links
+    for mw, limits in zip((outcome.sent, outcome.sent_back), link_limits(audit), strict=True):
+        audit.within(mw, *limits, "the limit of link", links)
+    at_end = outcome.sent * audit.table(links, "efficiency") - outcome.sent_back
+    at_start = outcome.sent_back * audit.table(links, "reverse_efficiency") - outcome.sent
+    return ends.gathered(at_start, ends.start) + ends.gathered(at_end, ends.end)
+
+
+def power_limits(audit: Audit, stores: Sequence[Storage]) -> Array:
     """Of charging and of discharging, each by storage."""
-    return np.array([storage_power(audit.day, store) for store in dso.storage]).reshape(-1, 2).T
+    return np.array([storage_power(audit.day, store) for store in stores]).reshape(-1, 2).T
 
 
 def _check_units(audit: Audit, units: Sequence[Unit], mw: Array) -> None:
@@ -44,7 +72,8 @@ def _check_units(audit: Audit, units: Sequence[Unit], mw: Array) -> None:
 def _check_loads(audit: Audit, dso: Dso, feeder: FeederSchedule) -> None:
     nodes = dso.nodes
     load = np.maximum(audit.table(nodes, "load_mw"), 0.0)
-    limits = -audit.table(nodes, "shift_down") * load, audit.table(nodes, "shift_up") * load
+    movable = shiftable(audit.day, load)
+    limits = -audit.table(nodes, "shift_down") * movable, audit.table(nodes, "shift_up") * movable
     audit.within(feeder.shift, *limits, f"{dso.name}'s shifting limit at node", nodes)
     total = np.abs(feeder.shift.sum(axis=0, keepdims=True))
     audit.require(total, audit.mw, f"the day's sum of {dso.name}'s shifts at node", nodes)
@@ -52,18 +81,19 @@ def _check_loads(audit: Audit, dso: Dso, feeder: FeederSchedule) -> None:
     audit.within(feeder.shed, 0.0, sheddable, f"{dso.name}'s shed load at node", nodes)
 
 
-def _check_storage(audit: Audit, dso: Dso, feeder: FeederSchedule) -> None:
-    stores, (charge, discharge) = dso.storage, power_limits(audit, dso)
-    audit.within(feeder.charge, 0.0, charge, "the charging of", stores)
-    audit.within(feeder.discharge, 0.0, discharge, "the discharging of", stores)
+def _check_storage(audit: Audit, stores: Sequence[Storage], plan: FeederSchedule | Outcome) -> None:
+    charge, discharge = power_limits(audit, stores)
+    audit.within(plan.charge, 0.0, charge, "the charging of", stores)
+    audit.within(plan.discharge, 0.0, discharge, "the discharging of", stores)
     limits = audit.table(stores, "soc_min_mwh"), audit.table(stores, "soc_max_mwh")
-    audit.within(feeder.soc, *limits, "the state of charge of", stores)
-    gain = feeder.charge * audit.table(stores, "charge_efficiency")
-    gain -= feeder.discharge / audit.table(stores, "discharge_efficiency")
-    gained = feeder.soc - audit.table(stores, "soc_initial_mwh")
+    audit.within(plan.soc, *limits, "the state of charge of", stores)
+    gain = plan.charge * audit.table(stores, "charge_efficiency")
+    gain -= plan.discharge / audit.table(stores, "discharge_efficiency")
+    gained = plan.soc - audit.table(stores, "soc_initial_mwh")
     error = np.abs(gained - gain.cumsum(axis=0) * audit.day.hours)
     audit.require(error, audit.mw, "the energy balance of", stores)
-    audit.require(np.abs(gained[-1:]), audit.mw, "the day's final charge of", stores)
+    least, most = np.reshape([final_charge(audit.day, store) for store in stores], (-1, 2)).T
+    audit.within(plan.soc[-1:], least, most, "the day's final charge of", stores)
 
 
 def _check_feeder(audit: Audit, dso: Dso, feeder: FeederSchedule) -> None:

@@ -1,14 +1,19 @@
 """Price-taking regret: the most that a follower could gain by leaving its schedule.
 
-A GENCO's is exact. A DSO's is bounded from above by duality: at node prices that its feeder's
-limits explain, it can gain no more than its units, loads and stores could gain each on its own.
+That of a unit on its own is exact. All others are bounded from above by duality. For a DSO, at node
+prices that its feeder's limits explain, it can gain no more than its units, loads and stores could
+gain each on its own.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from market.outcome import FeederSchedule, Outcome
-from market.records import Array, Dso
+from market.problem.blanks import final_charge, shiftable
+from market.records import Array, Dso, Storage
 from market.verification.audit import Audit
+from market.verification.fleet import fleet_regret
 from market.verification.nodal import check_feeder_values
 from market.verification.physics import power_limits
 from market.verification.topology import map_of
@@ -20,6 +25,8 @@ def regret_tolerance(audit: Audit, outcome: Outcome) -> float:
     for column, feeder in zip(audit.dso_bus, outcome.feeders, strict=True):
         volume = np.abs(feeder.import_mw) + np.abs(feeder.dispatch).sum(axis=1)
         turnover += np.abs(outcome.price[:, column]) @ volume
+    if audit.day.storage:
+        turnover += np.abs(outcome.price[:, audit.store_bus] * outcome.discharge).sum()
     return 1e-4 * audit.scale.money + 1e-7 * float(turnover) * audit.day.hours
 
 
@@ -29,6 +36,15 @@ def regrets(audit: Audit, outcome: Outcome) -> dict[str, float]:
     day, feeders = audit.day, list(zip(audit.day.dsos, outcome.feeders, strict=True))
     found = dict.fromkeys(day.gencos, 0.0)
     prices, owners = [outcome.price[:, audit.unit_bus]], [unit.owner for unit in day.units]
+    if outcome.fleet and not outcome.least_cost:
+        added, on_limits = fleet_regret(audit, outcome.dispatch, outcome.fleet)
+        prices[0] = prices[0] + added
+        for owner, regret in zip(owners, on_limits, strict=True):
+            found[owner] = found.get(owner, 0.0) + regret
+    if day.storage:
+        on_stores = _of_storage(audit, day.storage, outcome, outcome.price[:, audit.store_bus])
+        for store, regret in zip(day.storage, on_stores, strict=True):
+            found[store.owner] += regret
     for (dso, feeder), column in zip(feeders, audit.dso_bus, strict=True):
         check_feeder_values(audit, dso, feeder, outcome.price[:, column])
         position = map_of(dso).position
@@ -37,19 +53,20 @@ def regrets(audit: Audit, outcome: Outcome) -> dict[str, float]:
         # The hybrid rules keep the least-cost shed load, so there it is no choice.
         found[dso.name] = _of_loads(audit, dso, feeder, may_shed=outcome.least_cost is None)
         at_stores = feeder.value[:, [position[store.node] for store in dso.storage]]
-        found[dso.name] += _of_storage(audit, dso, feeder, at_stores)
+        found[dso.name] += _of_storage(audit, dso.storage, feeder, at_stores).sum()
     mw = np.hstack([outcome.dispatch, *(feeder.dispatch for _, feeder in feeders)])
-    for owner, regret in zip(owners, _of_units(audit, np.hstack(prices), mw), strict=True):
-        found[owner] += regret
+    of_units = _of_units(audit, np.hstack(prices), mw, outcome.least_cost)
+    for owner, regret in zip(owners, of_units, strict=True):
+        found[owner] = found.get(owner, 0.0) + regret
     return {agent: float(np.maximum(regret, 0.0)) * day.hours for agent, regret in found.items()}
 
 
-def _of_units(audit: Audit, prices: Array, mw: Array) -> Array:
-    blocks = audit.blocks
+def _of_units(audit: Audit, prices: Array, mw: Array, least: Outcome | None) -> Array:
+    blocks, (lower, upper) = audit.blocks, audit.block_limits(least)
     price, share = prices[:, blocks.unit], blocks.share(mw)
     wanted = np.where(price > blocks.b, np.inf, -np.inf)
     np.divide(price - blocks.b, 2 * blocks.a, out=wanted, where=blocks.a > 0)
-    best = np.minimum(np.maximum(wanted, blocks.lower), blocks.upper)
+    best = np.minimum(np.maximum(wanted, lower), upper)
     gain = (best - share) * (price - blocks.b - blocks.a * (best + share))
     return np.bincount(blocks.unit, gain.sum(axis=0)).astype(float)
 
@@ -57,7 +74,8 @@ def _of_units(audit: Audit, prices: Array, mw: Array) -> Array:
 def _of_loads(audit: Audit, dso: Dso, feeder: FeederSchedule, *, may_shed: bool) -> float:
     nodes, value, cap = dso.nodes, feeder.value, audit.rules.price_cap
     load = np.maximum(audit.table(nodes, "load_mw"), 0.0)
-    up, down = (audit.table(nodes, name) * load for name in ("shift_up", "shift_down"))
+    movable = shiftable(audit.day, load)
+    up, down = (audit.table(nodes, name) * movable for name in ("shift_up", "shift_down"))
     gain, saved = (value * feeder.shift).sum(), value
     if may_shed:
         gain += (np.maximum(value - cap, 0.0) * load - (value - cap) * feeder.shed).sum()
@@ -74,17 +92,24 @@ def _of_loads(audit: Audit, dso: Dso, feeder: FeederSchedule, *, may_shed: bool)
     return float(gain)
 
 
-def _of_storage(audit: Audit, dso: Dso, feeder: FeederSchedule, price: Array) -> float:
-    stores, worth = dso.storage, feeder.worth
-    limits = power_limits(audit, dso)
-    charge, discharge = limits * limits.all(axis=0)  # what cannot come back cannot leave
+def _of_storage(
+    audit: Audit, stores: Sequence[Storage], plan: FeederSchedule | Outcome, price: Array
+) -> Array:
+    """By store."""
+    worth, limits, hours = plan.worth, power_limits(audit, stores), audit.day.hours
+    # What cannot come back cannot leave.
+    charge, discharge = limits * (limits.all(axis=0) | ~np.array([s.returns for s in stores], bool))
     in_margin = worth * audit.table(stores, "charge_efficiency") - price
-    out_margin = price - worth / audit.table(stores, "discharge_efficiency")
-    gain = (np.maximum(in_margin, 0.0) * charge - in_margin * feeder.charge).sum()
-    gain += (np.maximum(out_margin, 0.0) * discharge - out_margin * feeder.discharge).sum()
+    out_margin = price - audit.table(stores, "cost")
+    out_margin = out_margin - worth / audit.table(stores, "discharge_efficiency")
+    gain = np.maximum(in_margin, 0.0) * charge - in_margin * plan.charge
+    gain += np.maximum(out_margin, 0.0) * discharge - out_margin * plan.discharge
     # Energy that is held gains or loses with its worth. No level is beyond a day's charging.
-    reach = audit.table(stores, "soc_initial_mwh") + charge * len(price) * audit.day.hours
-    fullest = np.minimum(audit.table(stores, "soc_max_mwh"), reach)[1:]
-    rise, emptiest = worth[1:] - worth[:-1], audit.table(stores, "soc_min_mwh")[1:]
-    held = rise * (np.where(rise > 0, fullest, emptiest) - feeder.soc[:-1])
-    return float(gain + held.sum() / audit.day.hours)
+    reach = audit.table(stores, "soc_initial_mwh") + charge * len(price) * hours
+    least, most = np.reshape([final_charge(audit.day, store) for store in stores], (-1, 2)).T
+    emptiest = np.vstack([audit.table(stores, "soc_min_mwh")[1:], least])
+    fullest = np.minimum(np.vstack([audit.table(stores, "soc_max_mwh")[1:], most]), reach)
+    rise = np.diff(worth, axis=0, append=0 * worth[:1])
+    rise[-1] *= least < most
+    held = rise * (np.where(rise > 0, fullest, emptiest) - plan.soc)
+    return (gain + held / hours).sum(axis=0)

@@ -1,7 +1,7 @@
 """How a grid's and a feeder's lines join their places. It shares nothing with the solvers' own."""
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -40,14 +40,22 @@ class LineMap:
 
 
 class GridMap(LineMap):
-    def __init__(self, buses: tuple[str, ...], lines: tuple[Line, ...]) -> None:
+    def __init__(
+        self,
+        buses: tuple[str, ...],
+        lines: tuple[Line, ...],
+        links: tuple[tuple[str, str], ...] = (),
+    ) -> None:
         super().__init__(buses, [(line.from_bus, line.to_bus) for line in lines])
-        self.island = connected_components(self._touching @ self._touching.T, directed=False)[1]
+        self.lines, self.links = lines, LineMap(buses, links)
+        wired, linked = (part._touching @ part._touching.T for part in (self, self.links))
+        self.grid = connected_components(wired, directed=False)[1]  # what lines alone connect
+        self.island = connected_components(wired + linked, directed=False)[1]
         self.reactance = np.array([line.reactance_pu for line in lines]) / BASE_MVA
         self.limit = np.array([line.limit_mw for line in lines], dtype=float)
         self._shift = np.radians([line.phase_shift_deg for line in lines])
         self._free = np.ones(len(buses), dtype=bool)
-        self._free[np.unique(self.island, return_index=True)[1]] = False
+        self._free[np.unique(self.grid, return_index=True)[1]] = False
         if lines:
             free = self.incidence[:, self._free]
             weights = sparse.diags_array(1 / np.abs(self.reactance))
@@ -61,11 +69,40 @@ class GridMap(LineMap):
         angles[:, self._free] = self._fit.solve(pull.T).T
         return (drops - self.drop(angles)) / self.reactance
 
-    def island_max(self, values: np.ndarray) -> np.ndarray:
-        """By period and bus: the largest value in the bus's island."""
-        largest = np.empty_like(values)
-        for label in range(self.island.max() + 1):
-            own = self.island == label
+    @cached_property
+    def outages(self) -> tuple[Index, Array]:
+        """The listed lines whose loss splits no grid; and, by line and outage, the share of the
+        lost flow that each line takes."""
+        listed = np.flatnonzero([line.contingency for line in self.lines])
+        if not len(listed):
+            return listed, np.zeros((len(self.lines), 0))
+        ends = self.incidence.toarray()[:, self._free]
+        weighted = ends / self.reactance[:, None]
+        taken = weighted @ np.linalg.solve(ends.T @ weighted, ends[listed].T)
+        elsewhere = 1 - taken[listed, np.arange(len(listed))]
+        meshed = np.abs(elsewhere) > 1e-9
+        shares = taken[:, meshed] / elsewhere[meshed]
+        shares[listed[meshed], np.arange(meshed.sum())] = -1.0
+        return listed[meshed], shares
+
+    def after_outages(self, flow: Array) -> Iterator[tuple[Array, Array]]:
+        """For each period, by line and outage: the flow, and its excess over the rating."""
+        (lost, shares), rating = self.outages, [line.rating_after_outage for line in self.lines]
+        is_lost = np.arange(len(self.lines))[:, None] == lost
+        for row in flow if len(lost) else ():
+            after = row[:, None] + shares * row[lost]
+            yield after, np.where(is_lost, -np.inf, np.abs(after) - np.array(rating)[:, None])
+
+    def worst_after_outage(self, flow: Array) -> Array:
+        """By period and line: its largest excess."""
+        worst = [excess.max(axis=1) for _, excess in self.after_outages(flow)]
+        return np.array(worst) if worst else np.full(flow.shape, -np.inf)
+
+    def island_max(self, values: np.ndarray, labels: Index | None = None) -> np.ndarray:
+        """By period and bus: the largest value in the bus's island, or among those of its label."""
+        largest, labels = np.empty_like(values), self.island if labels is None else labels
+        for label in range(labels.max() + 1):
+            own = labels == label
             largest[:, own] = values[:, own].max(axis=1, keepdims=True)
         return largest
 

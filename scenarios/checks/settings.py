@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from scenarios.checks.tables import nonnegative_profiles, shifts
-from scenarios.days import cost_steps, is_renewable
+from scenarios.days.builder import cost_steps, is_renewable
 from scenarios.faults import Fault, Findings, listed, shown, suggest
 from scenarios.policies.events import fuel_factors
 from scenarios.reading.inputs import Inputs
@@ -19,7 +19,7 @@ from scenarios.uncertainty.sampling import source_faults, source_notes
 
 def check_settings(inputs: Inputs, findings: Findings) -> None:
     findings.add(*_price_range(inputs), *_profile_values(inputs))
-    if not inputs.faulty & {"generators", "dsos"}:
+    if not inputs.faulty & {"generators", "grid_storage", "dsos"}:
         findings.add(*_mergers(inputs), *_agent_names(inputs))
     if not inputs.faulty & {"simulation.start", "simulation.days", "profiles"}:
         findings.add(*_dates(inputs))
@@ -44,7 +44,7 @@ def _price_range(inputs: Inputs) -> Iterator[Fault]:
 
 
 def _mergers(inputs: Inputs) -> Iterator[Fault]:
-    owners = sorted({row["owner"] for row in inputs.tables["generators"]})
+    owners = sorted({row["owner"] for row in inputs.owned})
     mergers = inputs.settings.policy.mergers
     for name, count in Counter(name for group in mergers for name in group).items():
         if name not in owners:
@@ -87,6 +87,13 @@ def _dates(inputs: Inputs) -> Iterator[Fault]:
 def _profile_values(inputs: Inputs) -> Iterator[Fault]:
     nonnegative = nonnegative_profiles(inputs)
     sizes: dict[str, float] = {}
+    for table, column in (
+        ("demand_bids", "max_mw"),
+        ("contracts", "mw"),
+        ("reserves", "requirement_mw"),
+    ):
+        for row in inputs.tables[table]:
+            sizes[row["profile"]] = max(sizes.get(row["profile"], 0.0), abs(row[column]))
     for row in inputs.loads:
         size = abs(row["load_mw"]) * inputs.settings.policy.load_scale
         sizes[row["profile"]] = max(sizes.get(row["profile"], 0.0), size)
@@ -94,11 +101,13 @@ def _profile_values(inputs: Inputs) -> Iterator[Fault]:
         sizes[row["profile"]] = max(sizes.get(row["profile"], 0.0), abs(row["max_mw"]))
     for table, series in inputs.series.items():
         for name, values in zip(series.names, series.values.T, strict=True):
+            if table == "commitment":
+                break
             # Meters do show a wind farm's own consumption, and errors are clipped later.
             if name in nonnegative and table != "actuals" and (values < 0).any():
                 at = int(np.argmax(values < 0))
                 cause = f"{values[at]:g} at {series.stamps[at]} is negative"
-                hint = "The profile of a generator or a shifting load must not be"
+                hint = "The profile of a generator, a bid, a reserve or a shifting load must not be"
                 yield Fault(cause, series.file, None, name, hint)
             if (huge := np.abs(values) * sizes.get(name, 0.0) > limits.MW).any():
                 at = int(np.argmax(huge))
@@ -119,7 +128,9 @@ def _offers(inputs: Inputs, findings: Findings) -> None:
     for row in inputs.units:
         owner = row.values.get("owner") or row.values.get("dso", "")
         agent = agents.get(merged.get(owner, owner), usual)
-        lowest_mw = min(row["min_mw"], 0.0) if row["profile"] else row["min_mw"]
+        lowest_mw = (
+            min(row["min_mw"], 0.0) if row["profile"] or row["min_profile"] else row["min_mw"]
+        )
         slopes = (1.0, agent.slope, *agent.slope_range)
         rises = sum(s.rise for s in steps.get(row["name"], ()) if s.from_mw <= lowest_mw)
         carbon = settings.policy.carbon_price * row["emission_rate"]
@@ -159,7 +170,9 @@ def _idle_keys(inputs: Inputs) -> Iterator[Fault]:
     needs = {
         "carbon_price": ("an emission_rate", any(row["emission_rate"] for row in inputs.units)),
         "renewable_scale": ("a renewable unit", any(map(is_renewable, inputs.units))),
-        "storage_scale": ("storage", inputs.tables["storage"]),
+        "storage_scale": ("storage", inputs.tables["storage"] or inputs.tables["grid_storage"]),
+        "responsive_price": ("policy.responsive_share", policy.responsive_share),
+        "responsive_share": ("a load_mw", any(row["load_mw"] for row in inputs.loads)),
         "shifting_scale": ("a shifting load", any(map(shifts, inputs.tables["feeder_nodes"]))),
         "line_rating_scale": (
             "a line limit",

@@ -6,12 +6,13 @@ from itertools import islice
 from math import inf
 
 from scenarios.faults import FAULTS_PER_FILE, Fault, Findings, listed, shown, suggest
-from scenarios.policies.events import targets
+from scenarios.policies.events import branch_names, targets
 from scenarios.reading.inputs import Inputs
 from scenarios.reading.typed_rows import Row
-from scenarios.schema.tables import ELEMENT_TABLES, RESERVED_AGENTS, UNIT_TABLES
+from scenarios.schema.tables import ELEMENT_TABLES, RESERVED_AGENTS, STORE_TABLES, UNIT_TABLES
 
 _SMALLEST_REACTANCE = 1e-9
+_SHARED_NAMES = dict.fromkeys((*UNIT_TABLES, "demand_bids"), "units") | {"links": "lines"}
 _NOUNS = {"buses": "bus", "dsos": "DSO", "units": "generator", "profiles": "profile"}
 
 
@@ -35,18 +36,18 @@ def _names(inputs: Inputs) -> Iterator[Fault]:
     for name, table in ELEMENT_TABLES.items():
         for row in inputs.tables[name]:
             key = tuple(row[column] for column in table.key)
-            first = seen.setdefault(("units" if name in UNIT_TABLES else name, *key), row)
-            if first is not row and "" not in key and name != "feeder_lines":
+            first = seen.setdefault((_SHARED_NAMES.get(name, name), *key), row)
+            if first is not row and "" not in key and name not in ("feeder_lines", "contracts"):
                 place = f"{first.file}, row {first.number}" if first.number else first.file
                 cause = f"duplicate: {shown(row.label(table))} is also in {place}"
                 yield row.fault(table.key[-1], cause)
     dsos = set(inputs.dsos) - {""}
-    for name, column in (("generators", "owner"), ("dsos", "dso")):
+    for name, column in (("generators", "owner"), ("grid_storage", "owner"), ("dsos", "dso")):
         for row in inputs.tables[name]:
             if row[column] in RESERVED_AGENTS:
                 yield row.fault(column, f"{row[column]!r} is reserved for a row of the settlement")
             elif column == "owner" and row[column] in dsos:
-                hint = "A DSO's generators belong in feeder_generators.csv"
+                hint = "A DSO's own belong in feeder_generators.csv and storage.csv"
                 yield row.fault(column, f"{shown(row[column])} is also the name of a DSO", hint)
 
 
@@ -119,7 +120,8 @@ def _above(row: Row, low: str, high: str) -> Iterator[Fault]:
 
 def _units(inputs: Inputs) -> Iterator[Fault]:
     for row in inputs.units:
-        yield from _above(row, "min_mw", "max_mw")
+        if not row["min_profile"]:
+            yield from _above(row, "min_mw", "max_mw")
         if row["profile"] and row["max_mw"] == inf:
             yield row.fault("max_mw", "is blank, so the profile has nothing to multiply")
 
@@ -183,7 +185,7 @@ def _radial(inputs: Inputs) -> Iterator[Fault]:
 
 
 def _storage(inputs: Inputs) -> Iterator[Fault]:
-    for row in inputs.tables["storage"]:
+    for row in (row for name in STORE_TABLES for row in inputs.tables[name]):
         yield from _above(row, "soc_min_mwh", "soc_initial_mwh")
         yield from _above(row, "soc_initial_mwh", "soc_max_mwh")
     for row in inputs.tables["feeder_nodes"]:
@@ -196,9 +198,10 @@ def shifts(row: Row) -> bool:
 
 
 def nonnegative_profiles(inputs: Inputs) -> set[str]:
-    """Those of generators and of shifting loads."""
+    """Those of generators, bids, reserves and shifting loads."""
     shifting = [row for row in inputs.tables["feeder_nodes"] if shifts(row)]
-    return {row["profile"] for row in (*inputs.units, *shifting)} - {""}
+    capacities = {row["profile"] for row in (*inputs.units, *shifting)} - {""}
+    return capacities | inputs.followed("demand_bids", "reserves")
 
 
 def _events(inputs: Inputs) -> Iterator[Fault]:
@@ -209,13 +212,13 @@ def _events(inputs: Inputs) -> Iterator[Fault]:
             yield row.fault("factor", "is blank, but a fuel_price event needs it")
         if row["kind"].endswith("outage") and row["factor"] is not None:
             yield row.fault("factor", "an outage takes no factor: it is always complete")
-        if not row["kind"] or not row["target"] or inputs.faulty & {"lines", *UNIT_TABLES}:
+        if not row["kind"] or not row["target"] or inputs.faulty & {"lines", "links", *UNIT_TABLES}:
             continue
         if not targets(row, inputs):
             names: Iterable[str] = (u[c] for u in inputs.units for c in ("name", "fuel") if u[c])
             noun = "generator or fuel"
             if row["kind"] == "line_outage":
-                names, noun = (line["line"] for line in inputs.tables["lines"]), "line"
+                names, noun = branch_names(inputs), "line"
             cause = f"no {noun} matches {shown(row['target'])}"
             yield row.fault("target", cause, suggest(row["target"], names))
 
@@ -228,20 +231,23 @@ def _doubts(inputs: Inputs) -> Iterator[Fault]:
     for row in inputs.tables["dsos"]:
         yield from _above(row, "v_min", "v_root")
         yield from _above(row, "v_root", "v_max")
-    if not any(row["load_mw"] or row["constant_load_mw"] for row in inputs.loads):
+    loaded = any(row["load_mw"] or row["constant_load_mw"] for row in inputs.loads)
+    if not (
+        loaded or inputs.tables["demand_bids"] or any(row["min_mw"] < 0 for row in inputs.units)
+    ):
         yield Fault("no bus or feeder node has any load")
     if profiles := inputs.series.get("profiles"):
-        followed = {row["profile"] for row in (*inputs.loads, *inputs.units)}
+        followed = inputs.followed()
         if unused := [name for name in profiles.names if name not in followed]:
             yield Fault(f"no load or unit follows {listed(unused)}", profiles.file)
     parts = _Components()
-    for row in inputs.tables["lines"]:
+    for row in inputs.tables["lines"] + inputs.tables["links"]:
         parts.join(row["from_bus"], row["to_bus"])
     islands = {parts.find(row["bus"]): row["bus"] for row in inputs.tables["buses"]}
     if len(islands) > 1:
         cause = f"the grid is {len(islands)} islands, which clear separately"
         yield Fault(f"{cause}: those of buses {listed(islands.values())}")
     owners: dict[str, str] = {}
-    for row in inputs.tables["generators"]:
+    for row in inputs.owned:
         if (first := owners.setdefault(row["owner"].casefold(), row["owner"])) != row["owner"]:
             yield row.fault("owner", f"{shown(row['owner'])} and {shown(first)} are two firms")

@@ -29,6 +29,8 @@ class Draft:
     tables: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
     profiles: dict[str, Any] = field(default_factory=dict)  # by column, `time` included
     groups: dict[str, dict[str, str]] = field(default_factory=dict)  # "area" -> bus -> its area
+    actuals: dict[str, Any] = field(default_factory=dict)  # by column, as the profiles
+    keys: dict[str, Any] = field(default_factory=dict)  # dotted; the user's own come first
     _noted: dict[tuple[str, Kind, str], dict[str, None]] = field(default_factory=dict)
 
     def add(self, table: str, **row: Any) -> None:
@@ -40,6 +42,10 @@ class Draft:
         if elements is not None and not names:
             return
         self._noted.setdefault((self.file, kind, text), {}).update(dict.fromkeys(names))
+
+    @property
+    def owned(self) -> list[Row]:
+        return self.tables["generators"] + self.tables["grid_storage"]
 
     @property
     def notes(self) -> list[Note]:

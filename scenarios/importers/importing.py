@@ -7,11 +7,14 @@ from typing import Any
 
 from scenarios.faults import Fault, Findings, InputError, shown, suggest
 from scenarios.importers.draft import Draft, Note
+from scenarios.importers.json_files import read_json
 from scenarios.importers.matpower.case import read_case
 from scenarios.importers.matpower.feeder import add_feeder
 from scenarios.importers.matpower.grid import add_grid
 from scenarios.importers.owners import assign_owners
-from scenarios.importers.pypsa.network import add_network
+from scenarios.importers.pglib_uc import add_pglib_uc
+from scenarios.importers.pypsa.network import add_network, is_pypsa_folder
+from scenarios.importers.rts.system import add_rts, rts_folder
 from scenarios.importers.saving import replaceable_files, save
 from scenarios.importers.user_tables import add_profiles
 from scenarios.reading.dotted_keys import build_settings, read_changes
@@ -22,10 +25,10 @@ from scenarios.schema.tables import UNIT_TABLES
 SMALLEST_REACTANCE_PU = 1e-7
 
 _EXPORT = "Export it with n.export_to_netcdf('network.nc')"
-_OTHER_FORMATS = {
-    ".mat": "Write it as text with savecase('case.m', mpc) in MATLAB or Octave",
-    **dict.fromkeys((".h5", ".hdf5", ".pkl", ".pickle"), f"Opening it could run code. {_EXPORT}"),
-}
+_OTHER_FORMATS = dict.fromkeys(
+    (".h5", ".hdf5", ".pkl", ".pickle", ".p"),
+    f"Opening it could run code. {_EXPORT}, or pp.to_json",
+)
 
 
 def import_case(
@@ -70,7 +73,9 @@ def import_case(
     if profiles:
         draft.file = grid_file
         add_profiles(profiles, load_profile or "load", files, draft)
-    return save(draft, settings, out, replaceable), draft.notes
+    return save(
+        draft, _settings(source, draft.keys | dict(keys or {})), out, replaceable
+    ), draft.notes
 
 
 def _settings(source: Path, keys: Mapping[str, object]) -> dict[str, Any]:
@@ -88,23 +93,28 @@ def _settings(source: Path, keys: Mapping[str, object]) -> dict[str, Any]:
 
 def _add_source(source: Path, draft: Draft, flat_cost: float | None) -> None:
     suffix = source.suffix.lower()
-    if source.is_dir() and not any(
-        (source / f).is_file() for f in ("network.csv", "snapshots.csv")
-    ):
-        cause = "is a folder, but not one that PyPSA exported: it has no network.csv"
+    if source.is_dir() and (found := rts_folder(source)):
+        add_rts(found, draft)
+    elif source.is_dir() and not is_pypsa_folder(source):
+        cause = "is a folder, but neither one of PyPSA's nor RTS-GMLC's RTS_Data"
         raise InputError(Fault(cause, str(source), hint="A scenario folder runs with no import"))
-    if source.is_dir() or suffix == ".nc":
+    elif source.is_dir() or suffix == ".nc":
         add_network(source, draft)
-    elif suffix == ".m":
+    elif suffix in (".m", ".mat"):
         add_grid(read_case(source, draft), draft, flat_cost)
+    elif suffix == ".json":
+        add_pglib_uc(read_json(source, draft), draft)
     else:
-        cause = "is not a MATPOWER .m file, or PyPSA's .nc file or CSV folder"
+        cause = (
+            "is not a MATPOWER .m or .mat file, PyPSA's .nc file, or a .json file of "
+            "pglib-uc or pandapower"
+        )
         raise InputError(Fault(cause, source.name, hint=_OTHER_FORMATS.get(suffix, "")))
 
 
 def _bring_into_range(draft: Draft) -> None:
     """Other tools write "no limit" as a huge number, and a switch as a line with no reactance."""
-    limited = dict.fromkeys(("lines", "feeder_lines", "dsos"), "limit_mw")
+    limited = dict.fromkeys(("lines", "links", "feeder_lines", "dsos"), "limit_mw")
     for table, column in (limited | dict.fromkeys(UNIT_TABLES, "max_mw")).items():
         for row in draft.tables[table]:
             if limits.MW < row.get(column, 0.0) < inf and not row.get("profile"):

@@ -10,7 +10,7 @@ from scenarios.schema.settings import Files
 
 
 def assign_owners(rule: str, files: Files, draft: Draft) -> None:
-    units = draft.tables["generators"]
+    units = draft.owned
     owners = {unit["name"]: f"GENCO_{unit['name']}" for unit in units}
     if rule == "unit":
         draft.note("Assumed", "each generator is a GENCO of its own; --owners changes that")
@@ -38,13 +38,17 @@ def assign_owners(rule: str, files: Files, draft: Draft) -> None:
         unit["owner"] = owners[unit["name"]]
 
 
+def _size(unit: Row) -> float:
+    return unit["max_mw"] if "max_mw" in unit else min(unit["discharge_mw"], unit["soc_max_mwh"])
+
+
 def _dealt(units: list[Row], firms: int) -> dict[str, str]:
     """The largest unit first, each to the firm that has least so far."""
     capacity = {f"GENCO{k + 1}": 0.0 for k in range(firms)}
     count: Counter[str] = Counter()
     owners = {}
-    for unit in sorted(units, key=lambda unit: -unit["max_mw"]):
+    for unit in sorted(units, key=lambda unit: -_size(unit)):
         firm = owners[unit["name"]] = min(capacity, key=lambda k: (capacity[k], count[k]))
-        capacity[firm] += max(unit["max_mw"], 0.0)
+        capacity[firm] += max(_size(unit), 0.0)
         count[firm] += 1
     return owners

@@ -42,8 +42,8 @@ def replaceable_files(out: Path, overwrite: bool) -> set[str]:
 def save(draft: Draft, settings: Mapping[str, Any], out: Path, replaceable: set[str]) -> Scenario:
     """The folder is not touched until the whole scenario has been written and read back."""
     tables = {name: _frame(name, rows) for name, rows in draft.tables.items() if rows}
-    if draft.profiles:
-        tables["profiles"] = pd.DataFrame(draft.profiles)
+    series = {"profiles": draft.profiles, "actuals": draft.actuals}
+    tables |= {name: pd.DataFrame(columns) for name, columns in series.items() if columns}
     with TemporaryDirectory() as scratch:
         staged = Path(scratch)
         try:
@@ -85,5 +85,7 @@ def _at_source(fault: Fault, tables: Mapping[str, pd.DataFrame]) -> Fault:
     name = fault.file.removesuffix(".csv")
     if name not in tables or not fault.row or not 2 <= fault.row < len(tables[name]) + 2:
         return fault
-    element = " ".join(str(tables[name].iloc[fault.row - 2][key]) for key in TABLES[name].key)
+    element = " ".join(
+        str(tables[name].iloc[fault.row - 2].get(key, "")) for key in TABLES[name].key
+    )
     return Fault(fault.cause, f"imported {name}, {element}", None, fault.column, fault.hint)

@@ -7,8 +7,9 @@ from scenarios.importers.draft import Draft
 from scenarios.reading.text_rows import read_file
 from scenarios.reading.time_series import read_series
 from scenarios.reading.typed_rows import read_rows
+from scenarios.schema.columns import Column, Table, spelling
 from scenarios.schema.settings import Files
-from scenarios.schema.tables import LOAD_TABLES, TABLES, Column, Table, spelling
+from scenarios.schema.tables import LOAD_TABLES, TABLES
 
 _OWNERS = Table(
     "owners",
@@ -20,7 +21,7 @@ _OWNERS = Table(
 
 def read_owners(path: Path, files: Files, draft: Draft) -> dict[str, str]:
     findings = Findings()
-    known = dict.fromkeys(unit["name"] for unit in draft.tables["generators"])
+    known = dict.fromkeys(unit["name"] for unit in draft.owned)
     dropped = {name for note in draft.notes if "generators" in note.text for name in note.elements}
     owners: dict[str, str] = {}
     try:
@@ -56,11 +57,11 @@ def add_profiles(path: Path, load_profile: str, files: Files, draft: Draft) -> N
         hint = f"Name the loads' column with --load-profile: {listed(columns, 14)}"
         raise InputError(Fault(f"has no column {shown(load_profile)}", path.name, hint=hint))
     draft.profiles = {"time": [stamp.isoformat() for stamp in series.stamps], **columns}
-    for table in LOAD_TABLES:
+    for table in (*LOAD_TABLES, "demand_bids"):
         for row in draft.tables[table]:
             row["profile"] = column
     low, high = columns[column].min(), columns[column].max()
-    draft.note("Assumed", f"{column!r} multiplies every load, by {low:g} to {high:g}")
+    draft.note("Assumed", f"{column!r} multiplies every load and bid, by {low:g} to {high:g}")
     text = "profiles that nothing follows until a `profile` cell names them"
     draft.note("Assumed", text, [name for name in columns if name != column])
 

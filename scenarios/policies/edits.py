@@ -10,7 +10,8 @@ from scenarios.reading.cell_values import Notation, parse_cell, tidy
 from scenarios.reading.dotted_keys import Change
 from scenarios.reading.time_series import Series
 from scenarios.reading.typed_rows import Row, faulty_value
-from scenarios.schema.tables import PROFILE_VALUE, TABLES, Column, Table, spelling
+from scenarios.schema.columns import Column, Table, spelling
+from scenarios.schema.tables import PROFILE_VALUE, TABLES
 
 
 def matching(pattern: str, names: Iterable[str]) -> list[str]:

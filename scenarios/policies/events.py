@@ -8,10 +8,14 @@ from scenarios.reading.typed_rows import Row
 from scenarios.uncertainty.draws import uniform
 
 
+def branch_names(inputs: Inputs) -> list[str]:
+    return [row[kind] for kind in ("line", "link") for row in inputs.tables[f"{kind}s"]]
+
+
 def targets(event: Row, inputs: Inputs) -> set[str]:
-    """The names of the lines or units that the event strikes."""
+    """The names of the lines, links or units that the event strikes."""
     if event["kind"] == "line_outage":
-        return set(matching(event["target"], (row["line"] for row in inputs.tables["lines"])))
+        return set(matching(event["target"], branch_names(inputs)))
     words = (row[column] for row in inputs.units for column in ("name", "fuel") if row[column])
     chosen = set(matching(event["target"], words))
     return {row["name"] for row in inputs.units if {row["name"], row["fuel"]} & chosen}

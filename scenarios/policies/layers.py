@@ -55,7 +55,9 @@ def read_inputs(layers: list[Layer], overrides: list[Change], findings: Findings
             if name == "profiles":
                 series[name] = order_profiles(raw, settings.simulation, findings)
             elif "profiles" in series:
-                series[name] = align(raw, series["profiles"], settings.simulation, findings)
+                series[name] = align(
+                    raw, series["profiles"], settings.simulation, findings, name == "commitment"
+                )
             else:
                 raise InputError(Fault("needs a table of profiles beside it", sheet.file))
         except InputError as error:

@@ -8,15 +8,32 @@ from math import isfinite
 from typing import Any
 
 from scenarios.faults import shown, suggest
+from scenarios.schema.columns import Column, spelling
 from scenarios.schema.limits import NAME_LENGTH
 from scenarios.schema.stamps import DateOrder, parse_date
-from scenarios.schema.tables import Column, spelling
 
 # What a name may start with only behind an apostrophe, or it would pass for a formula or a note.
 GUARDED_STARTS = ("=", "+", "-", "@", "'", "#")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|∞)", re.IGNORECASE)
 _BLANK_WORDS = ("none", "null", "na", "n/a", "-", "–", "—")
+# Spreadsheets write TRUE and FALSE in their own language.
+_YES = {
+    "1",
+    "1.0",
+    "1,0",
+    "true",
+    "yes",
+    "y",
+    "wahr",
+    "ja",
+    "vrai",
+    "oui",
+    "verdadero",
+    "vero",
+    "waar",
+}
+_NO = {"0", "0.0", "0,0", "false", "no", "n", "falsch", "nein", "faux", "non", "falso", "onwaar"}
 _DIGITS = re.compile(r"[\d.,]*\d[\d.,]*")
 _GROUP_SPACE = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _NUMBER = {
@@ -58,6 +75,10 @@ def parse_cell(text: str, column: Column, notation: Notation) -> Any:
         return column.blank
     if column.kind == "number":
         return _in_range(_parse_number(text, column, notation.decimal), column)
+    if column.kind == "flag":
+        if text.casefold() not in _YES | _NO:
+            raise ValueError(f"{shown(text)} is neither true nor false. Write 1 or 0")
+        return text.casefold() in _YES
     if column.kind == "date":
         try:
             return parse_date(text, notation.date_order)

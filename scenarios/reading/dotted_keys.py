@@ -8,8 +8,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from scenarios.faults import Fault, Findings, shown, suggest
+from scenarios.schema.columns import spelling
 from scenarios.schema.settings import AGENT_KEYS, SECTIONS, TOP_KEYS, Section, Settings
-from scenarios.schema.tables import TABLES, spelling
+from scenarios.schema.tables import TABLES
 
 OVERRIDE = "--set"
 _KEYS = (

@@ -8,7 +8,7 @@ from scenarios.faults import Fault
 from scenarios.reading.time_series import Series
 from scenarios.reading.typed_rows import Row, Tables
 from scenarios.schema.settings import Settings
-from scenarios.schema.tables import LOAD_TABLES, UNIT_TABLES
+from scenarios.schema.tables import LOAD_TABLES, TABLES, UNIT_TABLES
 
 START_WITHOUT_PROFILES = date(2020, 1, 1)
 
@@ -36,8 +36,22 @@ class Inputs:
     @property
     def gencos(self) -> tuple[str, ...]:
         merged = self.settings.policy.new_owners
-        owners = {row["owner"] for row in self.tables["generators"]}
-        return tuple(sorted({merged.get(owner, owner) for owner in owners}))
+        return tuple(sorted({merged.get(row["owner"], row["owner"]) for row in self.owned}))
+
+    @property
+    def owned(self) -> tuple[Row, ...]:
+        """The GENCOs' units and stores."""
+        return self.tables["generators"] + self.tables["grid_storage"]
+
+    def followed(self, *tables: str) -> set[str]:
+        """The profiles that these tables name, or that any does."""
+        return {
+            row[column.name]
+            for name in tables or self.tables
+            for column in TABLES[name].columns
+            if column.refers_to == "profiles"
+            for row in self.tables[name]
+        } - {""}
 
     @property
     def dsos(self) -> tuple[str, ...]:

@@ -5,9 +5,9 @@ from pathlib import Path
 from scenarios.faults import Findings
 from scenarios.reading.text_rows import read_file
 from scenarios.reading.typed_rows import Row, read_rows
+from scenarios.schema.columns import Column, Table
 from scenarios.schema.limits import PRICE
 from scenarios.schema.settings import Files
-from scenarios.schema.tables import Column, Table
 
 _OFFERS = Table(
     "offers",

@@ -11,8 +11,9 @@ from scenarios.faults import Fault, Findings, InputError, shown, suggest
 from scenarios.reading.dotted_keys import Change, read_changes
 from scenarios.reading.text_rows import Sheet, read_csv, read_one_sheet, read_text, read_workbook
 from scenarios.schema import limits
+from scenarios.schema.columns import spelling
 from scenarios.schema.settings import Files
-from scenarios.schema.tables import FORMAT_VERSION, TABLES, spelling
+from scenarios.schema.tables import ADDED_TABLES, FORMAT_VERSION, READABLE_VERSIONS, TABLES
 
 BUNDLED = Path(__file__).parents[1] / "bundled"
 DEFAULT_SCENARIO = "ieee14-34"
@@ -149,8 +150,10 @@ def _parse_toml(text: str, file: str) -> dict[str, Any]:
 def without_version(changes: list[Change]) -> list[Change]:
     """A newer format is refused at once: its other faults would only mislead."""
     for change in changes:
-        if change.key == "format_version" and str(change.value) != str(FORMAT_VERSION):
-            cause = f"is {shown(change.value)}, but this gridgame reads format {FORMAT_VERSION}"
+        if change.key == "format_version" and str(change.value) not in READABLE_VERSIONS:
+            cause = (
+                f"is {shown(change.value)}, but this gridgame reads formats up to {FORMAT_VERSION}"
+            )
             raise InputError(change.fault(cause, "A newer format needs a newer gridgame"))
     return [change for change in changes if change.key != "format_version"]
 
@@ -209,6 +212,8 @@ def _report_others(others: dict[str, str], absent: list[str], findings: Findings
         # A misnamed lines.csv must not turn a grid into islands without a word.
         if close := get_close_matches(name, absent, n=1, cutoff=0.8):
             hint = f"If it is the table {close[0]}, name it so, as CSV or .xlsx; if not, move it"
-            findings.add(Fault("is not a table that gridgame reads", file, hint=hint))
+            # A folder that was valid before a table was added stays valid.
+            report = findings.warn if close[0] in ADDED_TABLES else findings.add
+            report(Fault("is not a table that gridgame reads", file, hint=hint))
         else:
             findings.warn(Fault("is not a table that gridgame reads, so it is ignored", file))

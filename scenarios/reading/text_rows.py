@@ -14,7 +14,7 @@ from typing import Any
 
 from scenarios.faults import Fault, Findings, InputError, listed
 from scenarios.schema import limits
-from scenarios.schema.tables import spelling
+from scenarios.schema.columns import spelling
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -15,9 +15,10 @@ from scenarios.faults import Fault, Findings, InputError, shown
 from scenarios.reading.cell_values import Notation, tidy
 from scenarios.reading.text_rows import Sheet, TypedNumber
 from scenarios.reading.typed_rows import Body, find_body, read_cell
+from scenarios.schema.columns import Column, Table
 from scenarios.schema.settings import Files
 from scenarios.schema.stamps import parse_stamp
-from scenarios.schema.tables import PROFILE_VALUE, Column, Table
+from scenarios.schema.tables import PROFILE_VALUE, WITH_GAPS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -159,7 +160,7 @@ def _value(
     try:
         if text:
             return float(read_cell(text, column, notation))
-        if table.name != "actuals":
+        if table.name not in WITH_GAPS:
             raise ValueError("is blank, but needs a value")
     except ValueError as error:
         findings.add(Fault(str(error), body.file, row, name))

@@ -62,9 +62,11 @@ def order_profiles(raw: RawSeries, simulation: Simulation, findings: Findings) -
     return series
 
 
-def align(raw: RawSeries, profiles: Series, simulation: Simulation, findings: Findings) -> Series:
-    """Gives actuals or scenarios the profiles' stamps. Rows outside the profiles are left out."""
-    for name in raw.names:
+def align(
+    raw: RawSeries, profiles: Series, simulation: Simulation, findings: Findings, of_units: bool
+) -> Series:
+    """Gives another series the profiles' stamps. Rows outside the profiles are left out."""
+    for name in () if of_units else raw.names:
         if name not in profiles.names and not (raw.scenarios and name == "weight"):
             cause = f"is not a profile of {profiles.file}"
             findings.add(Fault(cause, raw.file, column=name, hint=suggest(name, profiles.names)))

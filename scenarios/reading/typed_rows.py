@@ -21,9 +21,9 @@ from scenarios.reading.text_rows import (
     too_large,
 )
 from scenarios.schema import limits
+from scenarios.schema.columns import Column, Table, spelling
 from scenarios.schema.settings import Files
 from scenarios.schema.stamps import date_order_of
-from scenarios.schema.tables import Column, Table, spelling
 
 _NOTE_HEADERS = ("note", "notes", "comment", "comments", "remark", "remarks")
 _TIME_HEADERS = ("timestamp", "datetime", "date_time", "date", "snapshot")
@@ -47,7 +47,7 @@ class Row:
         first, *rest = (
             str(self[c]).removesuffix(".0") if c == "from_mw" else self[c] for c in table.key
         )
-        return f"{first}.{'-'.join(rest)}" if rest else first
+        return f"{first}.{'-'.join(rest)}" if any(rest) else first
 
     def fault(self, column: str, cause: str, hint: str = "") -> Fault:
         if column in self.edits:
@@ -115,7 +115,7 @@ def read_cell(text: str, column: Column, notation: Notation) -> Any:
 
 
 def faulty_value(column: Column) -> Any:
-    return {"number": nan, "text": "", "date": None}[column.kind]
+    return {"number": nan, "text": "", "date": None, "flag": False}[column.kind]
 
 
 def _tidied(cell: str) -> str:

@@ -18,3 +18,4 @@ SAMPLE_VALUES = 20_000_000  # draws x periods x profiles
 MW = 1e7
 PRICE = 1e12  # a cap of 3000 $ is 48 million rupiah, and 125 million dong
 MULTIPLIER = 1e6
+HOURS = 1e6

@@ -66,6 +66,13 @@ class Simulation(Section):
     period_minutes: Annotated[Annotated[Count, AfterValidator(_period)] | None, MayBeUnset] = key(
         None, "15, 30 or 60; by default the profiles' step, or 60", "min"
     )
+    lookahead_hours: Count = key(
+        0,
+        "Each day is cleared with so many hours beyond it, and stores carry over",
+        "h",
+        ge=0,
+        le=168,
+    )
 
 
 class Market(Section):
@@ -80,6 +87,7 @@ class Market(Section):
     relaxation: Annotated[RelaxationRule, AnySpelling] = key(
         "every_bus", "How far prices may fall in a relaxed period; `nodal` is the narrower rule"
     )
+    real_time: bool = key(False, "Clear again against actuals.csv, and settle the differences")
     currency: Annotated[str, AfterValidator(_currency)] = key(
         "$", "The label of money in tables, messages and reports. Nothing is converted"
     )
@@ -92,6 +100,10 @@ class Solver(Section):
     presolve: bool = key(
         False, "Whether HiGHS first tries a MILP with presolve. Proofs never use it"
     )
+    commitment_gap: Annotated[Share | None, MayBeUnset] = key(
+        None, "The relative gap to prove on the commitment's cost; by default `gap`"
+    )
+    commitment_time_limit: Number = key(600.0, "For each day's commitment", "s", gt=0, le=1e7)
 
 
 class Uncertainty(Section):
@@ -118,6 +130,19 @@ class Policy(Section):
     shifting_scale: Scale = key(1.0, "Multiplies shifting shares; `shift_down` stops at 1")
     dso_flexibility: bool = key(True, "If false, storage and load shifting are off")
     dso_generators: bool = key(True, "If false, feeder generators are off")
+    responsive_share: Share = key(
+        0.0, "Of every `load_mw`, in grid and feeders: it answers prices", "share"
+    )
+    responsive_price: Price = key(
+        300.0, "That load falls evenly, from all at a price of 0 to none at this", "$/MWh", gt=0
+    )
+    contracted_share: Number = key(
+        0.0,
+        "Of each GENCO's truthful output, sold forward at its truthful price",
+        "share",
+        ge=0,
+        le=2,
+    )
     merge: Annotated[str, BeforeValidator(_mergers)] = key(
         "", "`A+B` gives B's units to A; separate several mergers with `;`"
     )

@@ -11,6 +11,7 @@ from scenarios.faults import Fault, InputError, listed, shown
 from scenarios.reading.inputs import Inputs
 from scenarios.reading.time_series import Series
 from scenarios.schema import limits
+from scenarios.schema.tables import LOAD_TABLES, UNIT_TABLES
 from scenarios.uncertainty.draws import generator
 from scenarios.uncertainty.reduction import reduce_sample
 
@@ -67,7 +68,7 @@ def source_notes(inputs: Inputs) -> Iterator[Fault]:
     if count == 1 and "scenarios" in inputs.series:
         cause = "is not used, since uncertainty.scenarios is 1"
         yield Fault(cause, inputs.series["scenarios"].file)
-    if count > 1 and not any(row["profile"] for row in (*inputs.units, *inputs.loads)):
+    if count > 1 and not inputs.followed():
         cause = f"nothing follows a profile, so the {count} scenarios are all the same"
         yield inputs.fault("uncertainty.scenarios", cause)
     if count > 1 and _source(inputs) == "auto" and "actuals" in inputs.series:
@@ -184,10 +185,11 @@ def _from_errors(inputs: Inputs, day: date, forecast: Array) -> tuple[Array, Arr
     profiles, settings = inputs.series["profiles"], inputs.settings.uncertainty
     past_days = _usable_past(inputs, day)
     size = len(past_days) or max(settings.sample, settings.scenarios)
-    load_names = {row["profile"] for row in inputs.loads}
+    load_names = inputs.followed(*LOAD_TABLES, "demand_bids")
+    certain = inputs.followed() - load_names - inputs.followed(*UNIT_TABLES)
     loads = np.array([name in load_names for name in profiles.names])
     sigma = np.where(loads, settings.load_sigma, settings.renewable_sigma)
-    modelled = np.full(len(loads), settings.source != "history")
+    modelled = ~np.isin(profiles.names, list(certain)) & (settings.source != "history")
     errors = _model_errors(inputs, day, size, loads) * sigma * forecast * modelled
     if past_days:
         measured = [profiles.names.index(name) for name in inputs.series["actuals"].names]

@@ -15,11 +15,11 @@ def register(subparsers: Any) -> None:
 
 
 def check(args: argparse.Namespace) -> None:
-    from agents.search.game import demand_by_bus
+    from market.horizon import kept
 
     scenario = options.scenario_from(args)
     forecasts = scenario.forecast(scenario.dates[0])
-    day = forecasts[0].day
+    day = kept(forecasts[0].day)
     behaviours = sorted({scenario.agent_settings(name).behaviour for name in scenario.agents})
     facts = {
         "Days": f"{scenario.dates[0]} to {scenario.dates[-1]} ({len(scenario.dates)})",
@@ -28,12 +28,23 @@ def check(args: argparse.Namespace) -> None:
         "Buses": len(day.buses),
         "Lines": len(scenario.table("lines")),
         "GENCOs": len(scenario.gencos),
-        "Their units": len(day.units),
+        "Their units": sum(not unit.is_bid for unit in day.units),
         "DSOs": len(day.dsos),
         "Their feeder nodes": sum(len(dso.nodes) for dso in day.dsos),
         "First day's scenarios": len(forecasts),
         "First day's periods": f"{len(day.periods)} of {day.hours * 60:g} minutes",
-        "First day's peak load": f"{number(demand_by_bus(day).sum(axis=1).max())} MW",
+        "First day's peak load": f"{number(day.demand().sum(axis=1).max())} MW",
     }
+    optional = {
+        "Committable units": sum(unit.on is not None for unit in day.units),
+        "Stores on the grid": len(day.storage),
+        "Demand bids": sum(unit.is_bid for unit in day.units),
+        "Links": len(day.links),
+        "Contracts": len(day.contracts),
+        "Reserves": len(day.reserves),
+        "Outages to withstand": sum(line.contingency for line in day.lines),
+        "Periods of look-ahead": forecasts[0].day.lookahead,
+    }
+    facts |= {name: count for name, count in optional.items() if count}
     print_table(scenario.name, ("Item", "Value"), facts.items())
     console.print("\nThe scenario is valid.")

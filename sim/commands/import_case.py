@@ -1,4 +1,4 @@
-"""gridgame import: write a scenario folder from a MATPOWER case or a PyPSA network."""
+"""gridgame import: write a scenario folder from another tool's files."""
 
 import argparse
 import re
@@ -14,10 +14,16 @@ _NAMES_SHOWN = 6
 
 
 def register(subparsers: Any) -> None:
-    about = "write an editable scenario folder from a MATPOWER case or a PyPSA network"
+    about = "write an editable scenario folder from another tool's files"
     parser = subparsers.add_parser("import", help=about, description=about)
     add = parser.add_argument
-    add("source", metavar="FILE", type=Path, help="a .m file, or PyPSA's .nc file or CSV folder")
+    add(
+        "source",
+        metavar="FILE",
+        type=Path,
+        help="MATPOWER's .m or .mat, PyPSA's .nc or CSV folder, the .json of pandapower "
+        "or pglib-uc, or an RTS_Data folder",
+    )
     add("--out", metavar="DIR", type=Path, required=True, help="the scenario folder to write")
     add(
         "--feeder",
@@ -25,7 +31,8 @@ def register(subparsers: Any) -> None:
         type=_feeder,
         action="append",
         default=[],
-        help="attach a radial MATPOWER case at this bus as DSO1, DSO2, ...; can be repeated",
+        help="attach a radial MATPOWER or pandapower case at this bus as DSO1, DSO2, ...; "
+        "can be repeated",
     )
     add(
         "--owners",
@@ -50,7 +57,7 @@ def register(subparsers: Any) -> None:
 
 
 def _feeder(text: str) -> tuple[Path, str]:
-    parts = re.fullmatch(r"(.+?\.m)@(.+)", text, re.IGNORECASE)
+    parts = re.fullmatch(r"(.+?\.(?:m|mat|json))@(.+)", text, re.IGNORECASE)
     if not parts:
         raise argparse.ArgumentTypeError(f"expected FILE.m@BUS, as in case33bw.m@9, not {text!r}")
     return Path(parts[1]).expanduser(), parts[2].strip()

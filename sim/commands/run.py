@@ -44,7 +44,8 @@ def run(args: argparse.Namespace) -> None:
         options.results_from(args, "run", scenario, task, pool) as folder,
     ):
         if not pool.is_serial and not days_are_independent(scenario):
-            console.print("Agents learn, so days run in turn. Workers serve only deviation checks.")
+            why = "State carries over" if scenario.carries_state else "Agents learn"
+            console.print(f"{why}, so days run in turn. Workers serve only deviation checks.")
         run_into(folder, pool, strategies)
     with in_currency(scenario.rules.currency):
         _print_days(folder.path, f"{scenario.name}, {scenario.rules.pricing} pricing")

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from datetime import date
 from math import isnan
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +15,7 @@ from sim.money import in_currency
 from sim.workers import WorkerError, open_pool
 
 if TYPE_CHECKING:
+    from scenarios import Scenario
     from sim.stability import Analysis
 
 LEVERS = ["slope", "markup", "withhold"]
@@ -39,15 +42,17 @@ def analyse(
     find: Callable[..., Analysis],
     print_findings: Callable[[Analysis], None],
 ) -> None:
+    from agents.search.game import is_small
     from sim.results.ownership import CHECKPOINT
-    from sim.stability.study import game_of, known_agents
+    from sim.stability.study import known_agents
 
-    scenario = options.scenario_from(args)
+    day, scenario = _day_and_scenario(args)
     agents = known_agents(scenario, args.agent or scenario.agents)
-    day = scenario.dates[0]
     # Starting workers takes longer than a small game does.
-    workers = args.workers or (1 if game_of(scenario, day).is_small else None)
+    workers = args.workers or (1 if is_small(scenario.forecast(day)[0].day) else None)
     task: dict[str, Any] = {"agents": ", ".join(agents)} | ({"prove": True} if args.prove else {})
+    if day != scenario.dates[0]:
+        task["day"] = day.isoformat()
     given = {}
     if getattr(args, "offers", None):
         given["offers"] = options.offers_from(args, scenario, [day])
@@ -62,6 +67,7 @@ def analyse(
         try:
             analysis = find(
                 folder.scenario,
+                day=day,
                 agents=agents,
                 pool=pool,
                 checkpoint=checkpoint,
@@ -80,6 +86,23 @@ def analyse(
     with in_currency(scenario.rules.currency):
         print_findings(analysis)
     options.finish(args, folder.path)
+
+
+def _day_and_scenario(args: argparse.Namespace) -> tuple[date, Scenario]:
+    """--start picks the day to search. If state carries over, the scenario's run leads up to it."""
+    from scenarios import InputError, load_scenario
+    from sim.stability.lead_up import leads_up_to
+
+    try:
+        scenario = options.scenario_from(args)
+    except InputError:  # the days after it need not exist
+        scenario = options.scenario_from(argparse.Namespace(**vars(args), days=1))
+    day = scenario.dates[0]
+    if args.start and scenario.carries_state:
+        with suppress(InputError):  # it has no run of its own
+            own = load_scenario(args.scenario, dict(args.set))
+            scenario = own if leads_up_to(own, day) else scenario
+    return day, scenario
 
 
 def lever_cells(offer: Mapping[str, Any]) -> list[str]:

@@ -209,7 +209,8 @@ def _differences(
             ),
             "not_significant": low <= 0 <= high and low < high,
             "ownership": ownership and ":" in metric,
-            "not_converged": not converged and metric.startswith(("strategic_", "epsilon")),
+            "not_converged": not converged
+            and metric.startswith(("strategic_", "epsilon", "deadweight")),
             "within_range": any(
                 _overlap(metric, policy.replications[r], base.replications[r]) for r in pairs
             ),

@@ -22,12 +22,14 @@ MEASURES = {
     "consumer_cost": Measure(
         "Consumers' cost",
         "$",
-        "What the transmission loads pay, congestion rent included. Shed load is not valued in it.",
+        "What the transmission loads pay, rent, contracts, reserves and uplift included. Shed "
+        "load is not valued in it.",
     ),
     "total_consumer_cost": Measure(
         "All consumers' cost",
         "$",
-        "The grid's loads and the DSOs together, with all shed load at the price cap.",
+        "The grid's loads and the DSOs together, with shed load at the cap and unserved bids at "
+        "their value.",
     ),
     "operator_payment": Measure(
         "Operator's payment", "$", "Paid to GENCOs, less what DSOs pay for their imports."
@@ -39,6 +41,28 @@ MEASURES = {
         "DSOs' cost", "$", "Their net purchases, their own generation and their shed load."
     ),
     "genco_profit": Measure("Profit of all GENCOs", "$", "Revenue less true cost."),
+    "welfare": Measure(
+        "Welfare",
+        "$",
+        "The value of the load served, less its cost. Inelastic load is worth the cap.",
+    ),
+    "consumer_surplus": Measure(
+        "Consumers' surplus", "$", "That value on the grid, less what it pays."
+    ),
+    "dso_surplus": Measure("DSOs' surplus", "$", "That value in the feeders, less the DSOs' cost."),
+    "rent": Measure("Congestion rent", "$", "What nodal prices leave with the operator."),
+    "contract_payment": Measure(
+        "Contracts", "$", "What the loads pay on contracts for differences."
+    ),
+    "uplift": Measure("Uplift", "$", "What committed units lack to cover their offered costs."),
+    "reserve_payment": Measure("Reserves", "$", "What the loads pay for reserves."),
+    "real_time_payment": Measure(
+        "Real-time payment",
+        "$",
+        "To GENCOs and DSOs, for their changes from the day-ahead schedule.",
+    ),
+    "real_time_cost": Measure("Production cost in real time", "$", "Of the dispatch that was run."),
+    "responsive_mwh": Measure("Responsive load", "MWh", "What the demand bids bought."),
     "profit": Measure(
         "Profit",
         "$",
@@ -77,6 +101,7 @@ MEASURES = {
         "Consumers' cost, strategic", "$", "Expected, at the equilibrium of the first day."
     ),
     "strategic_mean_price": Measure("Mean price, strategic", "$/MWh", "Likewise.", 3),
+    "deadweight_loss": Measure("Dead-weight loss", "$", "The welfare that this equilibrium loses."),
     "strategic_profit": Measure("Profit, strategic", "$", "Likewise, for one agent."),
 }
 
@@ -108,3 +133,14 @@ def measure_of(metric: str) -> Measure:
 def display_order(metric: str) -> tuple[int, str]:
     kind, _, agent = metric.partition(":")
     return list(MEASURES).index(kind), agent
+
+
+# Most scenarios have none of these. They are left out where they are zero throughout.
+OPTIONAL = (
+    "rent",
+    "dso_surplus",
+    "contract_payment",
+    "uplift",
+    "reserve_payment",
+    "responsive_mwh",
+)

@@ -185,4 +185,6 @@ def _add_analysis(
             run.analysis[f"strategic_{name}"] = first[name]
             ends = (first.get(f"{name}_{end}", nan) for end in ("low", "high"))
             run.ranges[f"strategic_{name}"] = (next(ends), next(ends))
+        if pd.notna(loss := first.get("deadweight_loss")):
+            run.analysis["deadweight_loss"] = loss
         run.analysis |= {f"strategic_profit:{r.agent}": r.profit for r in equilibrium.itertuples()}

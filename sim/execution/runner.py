@@ -1,8 +1,9 @@
 """One run: play the days that the folder lacks, and commit each as it ends."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from datetime import date
+from math import isinf
 from typing import Any
 
 from agents.strategies import Strategy
@@ -33,7 +34,9 @@ def run_into(
         if len(todo) > 1 and not (pool.is_serial or strategies) and days_are_independent(scenario):
             entries = _in_parallel(scenario, todo, pool)
         else:
-            entries = _day_by_day(scenario, todo, pool, strategies, store.last_state(ONLY_RUN))
+            entries = _day_by_day(
+                scenario, todo, pool, strategies, store.last_state(ONLY_RUN), advance
+            )
         for entry in entries:
             store.commit(ONLY_RUN, entry)
             advance()
@@ -45,15 +48,21 @@ def _day_by_day(
     pool: Pool,
     strategies: Mapping[str, Strategy] | None,
     state: dict[str, Any] | None,
+    advance: Callable[..., None],
 ) -> Iterator[Entry]:
+    from sim.execution.playing import play_day
     from sim.model import MarketModel
 
     if not days:
         return
-    with closing(MarketModel(scenario, strategies, days[0], state, pool)) as model:
+    with closing(MarketModel(scenario, strategies, days[0], state)) as model:
+        model.operator.progress = lambda gap: advance(0, _committing(model.today, gap))
         while model.running:
-            model.step()
-            yield model.entry
+            yield play_day(model, pool)
+
+
+def _committing(day: date, gap: float) -> str:
+    return f"committing {day}: {'looking for a first solution' if isinf(gap) else f'gap {gap:.2%}'}"
 
 
 def _in_parallel(scenario: Scenario, days: list[date], pool: Pool) -> Iterator[Entry]:

@@ -17,7 +17,9 @@ from sim.workers import LOOK_AHEAD, Pool
 
 def days_are_independent(scenario: Scenario) -> bool:
     strategies = (make_strategy(scenario.agent_settings(name)) for name in scenario.agents)
-    return all(isinstance(strategy, Fixed) for strategy in strategies)
+    return not scenario.carries_state and all(
+        isinstance(strategy, Fixed) for strategy in strategies
+    )
 
 
 @dataclass(frozen=True)
@@ -110,14 +112,15 @@ def _wait_for_any(lanes: list[_Lane]) -> None:
 def _play_day(
     scenario: Scenario, day: str, state: dict[str, Any] | None, period_tables: bool
 ) -> Entry:
+    from sim.execution.playing import play_day
     from sim.model import MarketModel
 
     with closing(MarketModel(scenario, first_day=date.fromisoformat(day), state=state)) as model:
-        model.step()
+        entry = play_day(model)
     if not period_tables:
         for name in PERIOD_TABLES:
-            del model.entry.tables[name]
-    return model.entry
+            entry.tables.pop(name, None)
+    return entry
 
 
 def _analyse(scenario: Scenario, kind: str) -> Entry:

@@ -15,7 +15,9 @@ DAY_TABLES = _columns(
     days="""date status operator_payment production_cost lower_bound gap relaxed_periods shed_mwh
         max_regret seconds consumer_cost dso_cost load_mwh mean_price price_spread max_price
         congested_hours curtailed_mwh emissions_t hhi lerner pivotal_hours hours periods
-        total_consumer_cost""",
+        total_consumer_cost welfare consumer_surplus genco_profit dso_surplus rent responsive_mwh
+        contract_payment uplift reserve_payment commitment_cost commitment_bound commitment_seconds
+        real_time_payment real_time_cost""",
     scenarios="date scenario weight status operator_payment production_cost lower_bound gap",
     settlement="date agent revenue cost profit role",
     offers="date agent behaviour slope markup withhold regret",
@@ -23,6 +25,8 @@ DAY_TABLES = _columns(
     deviation_checks="date agent profit best_profit gain slope markup withhold verdict",
     relaxations="time scenario cause",
     shed="time scenario dso bus mw",
+    unit_days="date scenario unit owner starts on_hours offered_profit uplift lost_opportunity",
+    price_causes="time scenario bus price cause",
 )
 
 PERIOD_TABLES = _columns(
@@ -34,6 +38,16 @@ PERIOD_TABLES = _columns(
         net_load_mw""",
     feeder_flows="time scenario dso from_node to_node mw limit_mw loading",
     storage="time scenario dso storage charge_mw discharge_mw soc_mwh simultaneous",
+    demand="time scenario bid dso bus mw max_mw price",
+    grid_storage="time scenario storage owner bus charge_mw discharge_mw soc_mwh simultaneous",
+    links="time scenario link mw limit_mw loading loss_mw",
+    contracts="time scenario owner bus mw strike price payment",
+    commitment="time scenario unit owner on",
+    reserves="time scenario reserve requirement_mw mw shortfall_mw price",
+    reserve_awards="time scenario reserve unit owner mw",
+    outage_flows="time scenario line outage mw limit_mw",
+    real_time="time scenario agent name bus day_ahead_mw mw price revenue",
+    real_time_prices="time scenario bus price shed_mw",
 )
 
 # What a sweep adds when asked for each policy's deviations or equilibrium.
@@ -41,7 +55,7 @@ ANALYSIS_TABLES = _columns(
     deviations="date agent profit best_profit gain slope markup withhold verdict",
     equilibria="""date agent status epsilon rounds slope markup withhold profit gain consumer_cost
         mean_price kind relative_epsilon probability consumer_cost_low consumer_cost_high
-        mean_price_low mean_price_high""",
+        mean_price_low mean_price_high total_consumer_cost welfare deadweight_loss""",
 )
 
 COLUMNS = DAY_TABLES | PERIOD_TABLES | ANALYSIS_TABLES

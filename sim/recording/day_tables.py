@@ -7,40 +7,52 @@ from typing import Any
 
 import pandas as pd
 
-from agents.market_operator import Session
-from market.records import MarketDay
-from market.settlement.accounts import CONGESTION_RENT, LOADS, total_consumer_cost
+from agents.strategies import Game
+from market.records import LOADS, MarketDay
+from market.settlement import payments
+from market.settlement.accounts import CONGESTION_RENT, Delivery, deviations, worth
+from market.settlement.costs import link_cost, production_cost
+from market.settlement.welfare import welfare
+from market.trading import Session, Trading
 from sim.recording.columns import Row, Tables, row_of
+from sim.recording.fleet_tables import unit_days
 from sim.recording.market_power import market_power
 from sim.recording.metrics import physical_metrics, summarise, worst_status
 from sim.recording.period_tables import period_tables
 
 
-def day_tables(
-    date: str, true_days: Sequence[MarketDay], sessions: Sequence[Session], agents: pd.DataFrame
-) -> Tables:
+def day_tables(date: str, game: Game, trading: Trading, agents: pd.DataFrame) -> Tables:
     """`agents` has a row for each GENCO and DSO, as the model's data collector reports them."""
     tables: Tables = defaultdict(list)
-    scenarios = []
+    scenarios, sessions = [], trading.sessions
+    true_days, actual = (
+        map(trading.decided, game.days),
+        game.actual and trading.decided(game.actual),
+    )
     for number, (day, session) in enumerate(zip(true_days, sessions, strict=True), start=1):
-        for name, rows in period_tables(
-            number, day, session.offered, session.clearing.outcome
-        ).items():
+        for name, rows in period_tables(number, day, session).items():
             tables[name] += rows
-        figures = {"date": date, "scenario": number} | _scenario_figures(day, session)
+        tables["unit_days"] += [(date, number, *row) for row in unit_days(session)]
+        figures = {"date": date, "scenario": number} | _scenario_figures(
+            day, actual or day, session
+        )
         scenarios.append(figures)
         tables["scenarios"].append(row_of("scenarios", figures))
-        tables["warnings"] += [(date, number, message) for message in session.clearing.warnings]
+        tables["warnings"] += [
+            (date, number, text) for text in (*session.clearing.warnings, *trading.warnings)
+        ]
     accounts = [{"date": date} | row for row in agents.to_dict("records")]
     tables["offers"] = [row_of("offers", account) for account in accounts]
     tables["settlement"] = [row_of("settlement", account) for account in accounts]
     tables["settlement"] += _public_accounts(date, sessions)
-    tables["days"] = [row_of("days", {"date": date} | _day_figures(scenarios, accounts))]
+    tables["days"] = [
+        row_of("days", {"date": date} | _day_figures(scenarios, accounts) | _commitment(trading))
+    ]
     return dict(tables)
 
 
-def _scenario_figures(day: MarketDay, session: Session) -> dict[str, Any]:
-    clearing = session.clearing
+def _scenario_figures(day: MarketDay, real_day: MarketDay, session: Session) -> dict[str, Any]:
+    clearing, real = session.clearing, Delivery(real_day, session.delivered.outcome)
     power = market_power(day, clearing.outcome).system
     proven = clearing.lower_bound is not None and clearing.gap is not None
     return physical_metrics(day, clearing.outcome) | {
@@ -52,11 +64,36 @@ def _scenario_figures(day: MarketDay, session: Session) -> dict[str, Any]:
         "max_regret": float(clearing.max_regret),
         "seconds": session.seconds,
         "consumer_cost": -session.revenue[LOADS],
-        "total_consumer_cost": total_consumer_cost(
-            day, session.rules, clearing.outcome, session.revenue
-        ),
+        **welfare(real, session.rules, session.accounts(real_day)),
+        **_further_payments(session),
+        "real_time_cost": production_cost(*real) if session.real_time else nan,
         "dso_cost": nan,  # only the DSOs know it, and they keep their books by the day
         **{name: float(power[name]) for name in ("hhi", "lerner", "pivotal_hours")},
+    }
+
+
+def _further_payments(session: Session) -> dict[str, float]:
+    """What GENCOs and DSOs get beside the operator's payment."""
+    day, outcome, real_time = session.offered, session.clearing.outcome, session.real_time
+    found = {
+        "contract_payment": payments.contract_revenue(day, outcome).sum() if day.contracts else 0.0,
+        "uplift": payments.uplift(day, session.rules, outcome).sum(),
+        "reserve_payment": payments.reserve_revenue(day, outcome).sum(),
+        "real_time_payment": nan,
+    }
+    if real_time:
+        changes = (c for _, c in deviations(day, outcome, real_time) if c.agent != LOADS)
+        found["real_time_payment"] = sum(
+            worth(c, day, real_time.outcome.price).sum() for c in changes
+        )
+    return {name: float(value) for name, value in found.items()}
+
+
+def _commitment(trading: Trading) -> dict[str, float | None]:
+    return {
+        "commitment_cost": trading.cost,
+        "commitment_bound": trading.bound,
+        "commitment_seconds": None if trading.cost is None else trading.commitment.seconds,
     }
 
 
@@ -82,5 +119,8 @@ def _public_accounts(date: str, sessions: Sequence[Session]) -> list[Row]:
     for name, role in ((LOADS, "loads"), (CONGESTION_RENT, "rent")):
         if name in sessions[0].revenue:
             revenue = sum(session.weight * session.revenue[name] for session in sessions)
-            rows.append((date, name, revenue, 0.0, revenue, role))
+            cost = sum(s.weight * float(link_cost(*s.delivered).sum()) for s in sessions) * (
+                role == "rent"
+            )
+            rows.append((date, name, revenue, cost, revenue - cost, role))
     return rows

@@ -1,4 +1,4 @@
-"""Indices of market power in one scenario of a day. They ignore line limits."""
+"""Indices of market power in one scenario of a day. They ignore line limits and storage."""
 
 from dataclasses import dataclass
 from math import nan
@@ -8,6 +8,7 @@ import numpy as np
 
 from market.outcome import Outcome
 from market.records import Array, MarketDay, Unit
+from market.settlement.costs import fleets
 
 AT_LIMIT = 1e-7  # of the unit's highest output
 
@@ -44,6 +45,8 @@ def market_power(true_day: MarketDay, outcome: Outcome) -> MarketPower:
     supply = _supply_by_agent(true_day, outcome)
     nodes = [node for dso in true_day.dsos for node in dso.nodes]
     demand = sum((bus.load_mw for bus in true_day.buses), sum(node.load_mw for node in nodes))
+    for units, mw in fleets(true_day, outcome):
+        demand = demand - mw @ [unit.is_bid for unit in units]
     has_demand = np.asarray(demand) > 0
     output = sum(s.output for s in supply.values())
     capacity = sum(float(s.capacity.sum()) for s in supply.values())
@@ -83,11 +86,13 @@ def _supply_by_agent(day: MarketDay, outcome: Outcome) -> dict[str, _Supply]:
     supply = {name: _Supply(np.zeros(len(day.periods))) for name in names}
     bus_price = dict(zip((bus.name for bus in day.buses), outcome.price.T, strict=True))
     for unit, mw in zip(day.units, outcome.dispatch.T, strict=True):
-        supply[unit.owner].add(unit, mw, bus_price[unit.bus])
+        if not unit.is_bid:
+            supply[unit.owner].add(unit, mw, bus_price[unit.bus])
     for dso, feeder in zip(day.dsos, outcome.feeders, strict=True):
         node_price = dict(zip((node.name for node in dso.nodes), feeder.price.T, strict=True))
         for unit, mw in zip(dso.units, feeder.dispatch.T, strict=True):
-            supply[dso.name].add(unit, mw, node_price[unit.bus])
+            if not unit.is_bid:
+                supply[dso.name].add(unit, mw, node_price[unit.bus])
     return supply
 
 

@@ -7,12 +7,14 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from agents.search.game import demand_by_bus, outcome_metrics
+from agents.search.game import outcome_metrics
 from market.outcome import Outcome, Status
 from market.problem.islands import island_labels
 from market.records import Array, MarketDay
-from market.settlement.accounts import production_cost
+from market.settlement.costs import fleets, production_cost
+from market.settlement.welfare import PARTS
 from sim.recording.period_tables import curtailment, emissions
+from sim.recording.trade_tables import binding_outages, link_loading
 
 _AT_LIMIT = 1 - 1e-6
 
@@ -21,7 +23,8 @@ TOTALS = (
     *("max_price", "price_spread", "congested_hours", "curtailed_mwh", "emissions_t", "shed_mwh"),
     *("relaxed_periods", "hhi", "lerner", "pivotal_hours", "load_mwh", "lower_bound", "gap"),
     *("max_regret", "hours", "periods", "seconds"),
-    "total_consumer_cost",
+    *("total_consumer_cost", "welfare", *PARTS, "responsive_mwh", "contract_payment", "uplift"),
+    *("reserve_payment", "real_time_payment", "real_time_cost"),
 )
 FIRST_TOTALS = TOTALS[: TOTALS.index("seconds") + 1]  # those that every release has stored
 # How days combine, where it is not by their sum. Scenarios combine likewise, times their weight.
@@ -48,19 +51,22 @@ def relative_gap(payment: float, lower_bound: float, cost: float) -> float:
 def physical_metrics(day: MarketDay, outcome: Outcome) -> dict[str, float]:
     """The figures of one scenario that follow from true costs, prices and quantities."""
     periods, hours = len(day.periods), day.hours
-    demand = demand_by_bus(day)
-    fleets = [(day.units, outcome.dispatch)]
-    fleets += [(d.units, f.dispatch) for d, f in zip(day.dsos, outcome.feeders, strict=True)]
+    demand = day.demand()
+    running = fleets(day, outcome)
     limits = np.array([line.limit_mw for line in day.lines])
     congested = (np.abs(outcome.flow) >= _AT_LIMIT * limits).any(axis=1)
+    if day.links:
+        congested |= (link_loading(day, outcome)[1] >= _AT_LIMIT).any(axis=1)
+    congested[[t for t, *_ in binding_outages(day, outcome)]] = True
     figures = {
         "production_cost": production_cost(day, outcome),
         "load_mwh": demand.sum() * hours,
         **outcome_metrics(outcome, demand, hours),
         "price_spread": _spreads(day, outcome.price, demand).mean(),
         "congested_hours": congested.sum() * hours,
-        "curtailed_mwh": sum(curtailment(units, mw).sum() for units, mw in fleets) * hours,
-        "emissions_t": sum(emissions(units, mw, hours).sum() for units, mw in fleets),
+        "curtailed_mwh": sum(curtailment(units, mw).sum() for units, mw in running) * hours,
+        "emissions_t": sum(emissions(units, mw, hours).sum() for units, mw in running),
+        "responsive_mwh": -sum((mw @ [u.is_bid for u in us]).sum() for us, mw in running) * hours,
         "hours": periods * hours,
         "periods": periods,
     }

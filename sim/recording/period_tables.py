@@ -1,26 +1,24 @@
 """One scenario's outcome as tidy rows: one for each period and element."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from market.outcome import FeederSchedule, Outcome
+from market.outcome import FeederSchedule
 from market.records import Array, Dso, MarketDay, Unit
-from sim.recording.columns import PERIOD_TABLES, Row, Tables
-
-NEGLIGIBLE_MW = 1e-8
-
-
-def by_period(series: Sequence[Array], periods: int) -> Array:
-    """Period by element, also where there are no elements."""
-    return np.array(series, dtype=float).reshape(len(series), periods).T
+from market.trading import Session
+from sim.recording.columns import Row, Tables
+from sim.recording.fleet_tables import add_fleet
+from sim.recording.rows import NEGLIGIBLE_MW, Rows, blank_if_unlimited, by_period
+from sim.recording.trade_tables import add_trade
 
 
 def curtailment(units: Sequence[Unit], mw: Array) -> Array:
     """The unused capacity of units whose energy is free."""
     available = by_period([unit.max_mw for unit in units], len(mw))
-    free = np.array([u.cost_a == 0 and u.cost_b <= 0 and not u.steps for u in units], dtype=bool)
+    free = np.array(
+        [not (u.steps or u.is_bid) and u.cost_a == 0 and u.cost_b <= 0 for u in units], dtype=bool
+    )
     return np.where(free & np.isfinite(available), np.maximum(available - mw, 0.0), 0.0)
 
 
@@ -28,7 +26,8 @@ def emissions(units: Sequence[Unit], mw: Array, hours: float) -> Array:
     return np.maximum(mw, 0.0) * np.array([unit.emission_rate for unit in units]) * hours
 
 
-def period_tables(number: int, day: MarketDay, offered: MarketDay, outcome: Outcome) -> Tables:
+def period_tables(number: int, day: MarketDay, session: Session) -> Tables:
+    offered, outcome = session.offered, session.clearing.outcome
     rows = _Rows(number, day)
     buses = [(bus.name,) for bus in day.buses]
     load = by_period([bus.load_mw for bus in day.buses], len(day.periods))
@@ -41,6 +40,8 @@ def period_tables(number: int, day: MarketDay, offered: MarketDay, outcome: Outc
     for dso, offered_dso, feeder in zip(day.dsos, offered.dsos, outcome.feeders, strict=True):
         rows.add_units(dso.units, offered_dso.units, feeder.dispatch)
         rows.add_feeder(dso, feeder)
+    add_trade(rows, session)
+    add_fleet(rows, session)
     rows.tables["relaxations"] = [
         (time, number, cause)
         for time, cause in zip(day.periods, outcome.relaxed, strict=True)
@@ -52,32 +53,26 @@ def period_tables(number: int, day: MarketDay, offered: MarketDay, outcome: Outc
     return rows.tables
 
 
-class _Rows:
-    def __init__(self, number: int, day: MarketDay) -> None:
-        self.number = number
-        self.day = day
-        self.tables: Tables = {name: [] for name in (*PERIOD_TABLES, "shed")}
-
-    def add(self, table: str, labels: Sequence[Row], *values: Any) -> None:
-        """Each of `values` is period by label, or broadcasts to that."""
-        shape = (len(self.day.periods), len(labels))
-        keys = [(time, self.number, *label) for time in self.day.periods for label in labels]
-        cells = zip(*(np.broadcast_to(v, shape).ravel().tolist() for v in values), strict=True)
-        self.tables[table] += [key + cell for key, cell in zip(keys, cells, strict=True)]
-
+class _Rows(Rows):
     def add_units(self, units: Sequence[Unit], offered: Sequence[Unit], mw: Array) -> None:
+        sellers = [g for g, unit in enumerate(units) if not unit.is_bid]
+        units, offered, mw = (
+            [units[g] for g in sellers],
+            [offered[g] for g in sellers],
+            mw[:, sellers],
+        )
         self.add(
             "dispatch",
             [(unit.name, unit.owner) for unit in units],
             mw,
-            _blank_if_unlimited(by_period([unit.max_mw for unit in units], len(mw))),
-            _blank_if_unlimited(by_period([unit.max_mw for unit in offered], len(mw))),
+            blank_if_unlimited(by_period([unit.max_mw for unit in units], len(mw))),
+            blank_if_unlimited(by_period([unit.max_mw for unit in offered], len(mw))),
             curtailment(units, mw),
             emissions(units, mw, self.day.hours),
         )
 
     def add_flows(self, table: str, labels: list[Row], mw: Array, limits: list[float]) -> None:
-        limit = _blank_if_unlimited(limits)
+        limit = blank_if_unlimited(limits)
         loading = np.divide(np.abs(mw), limit, out=np.ones(mw.shape), where=limit != 0)
         self.add(table, labels, mw, limit, loading)
 
@@ -94,7 +89,7 @@ class _Rows:
             "feeder_nodes",
             [(dso.name, node.name) for node in dso.nodes],
             feeder.voltage,
-            *_blank_if_unlimited([dso.v_min, dso.v_max]),
+            *blank_if_unlimited([dso.v_min, dso.v_max]),
             feeder.price,
             load,
             feeder.shift,
@@ -122,7 +117,3 @@ def _net_load(dso: Dso, feeder: FeederSchedule, load: Array) -> Array:
     for s, storage in enumerate(dso.storage):
         net[:, column[storage.node]] += feeder.charge[:, s] - feeder.discharge[:, s]
     return net
-
-
-def _blank_if_unlimited(limits: Array | list[float]) -> Array:
-    return np.where(np.isfinite(limits), limits, np.nan)

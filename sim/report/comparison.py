@@ -28,6 +28,7 @@ _TOPICS = {
         "production_cost",
         "dso_cost",
         "genco_profit",
+        "welfare",
     ),
     "Prices and the grid": (
         *("mean_price", "price_spread", "congested_hours", "curtailed_mwh", "emissions_t"),
@@ -35,6 +36,7 @@ _TOPICS = {
     ),
     "Market power": (
         *("hhi", "lerner", "pivotal_hours", "max_gain", "epsilon", "strategic_consumer_cost"),
+        "deadweight_loss",
     ),
 }
 

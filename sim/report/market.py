@@ -76,7 +76,7 @@ def _map(
     return charts.heatmap(title, caption, values, unit, colours)
 
 
-def _series(
+def over_time(
     timeline: Timeline, title: str, caption: str, values: pd.DataFrame, unit: str, **more: Any
 ) -> Figure:
     caption = f"{caption} {timeline.basis}"
@@ -99,14 +99,14 @@ def dispatch_section(timeline: Timeline) -> Section:
     return Section(
         "Dispatch",
         [
-            _stack(timeline, "Dispatch by owner", "Grid and feeder units.", owners.total),
-            _stack(timeline, "Dispatch by unit", "", units.total) if own_units else None,
-            _stack(timeline, "Curtailment", "Free energy that was not used.", spilled),
+            stacked(timeline, "Dispatch by owner", "Grid and feeder units.", owners.total),
+            stacked(timeline, "Dispatch by unit", "", units.total) if own_units else None,
+            stacked(timeline, "Curtailment", "Free energy that was not used.", spilled),
         ],
     )
 
 
-def _stack(
+def stacked(
     timeline: Timeline, title: str, caption: str, values: pd.DataFrame, unit: str = "MW"
 ) -> Figure | None:
     if values.empty:
@@ -144,7 +144,7 @@ def network_section(timeline: Timeline) -> Section:
 def _flow_chart(timeline: Timeline, flows: Profile, ranked: pd.Index) -> Figure:
     shown = ranked[: _LINES_MAPPED if timeline.single else _LINES_TRACED]
     caption = "The busiest lines' flow, whichever its direction."
-    return _series(timeline, "Line flows", caption, flows.mean[shown], "MW")
+    return over_time(timeline, "Line flows", caption, flows.mean[shown], "MW")
 
 
 def _loading_map(timeline: Timeline, loadings: Profile, ranked: pd.Index) -> Figure:
@@ -194,13 +194,13 @@ def feeder_section(timeline: Timeline) -> Section:
         limits |= {*rows["v_min"].dropna().unique(), *rows["v_max"].dropna().unique()}
     caption = "Positive is an import from the grid."
     blocks = [
-        _series(timeline, "DSO exchange", caption, imports.total, "MW"),
+        over_time(timeline, "DSO exchange", caption, imports.total, "MW"),
         _voltage(timeline, voltage.profile(), sorted(limits)),
         _storage(timeline),
     ]
     if (shifts := shift.profile()) and shifts.total.abs().max().max() > 1e-6:
         caption = "Load moved within the day." if timeline.daily else "Positive adds load."
-        blocks.append(_series(timeline, "Load shifting", caption, shifts.total, "MW"))
+        blocks.append(over_time(timeline, "Load shifting", caption, shifts.total, "MW"))
     return Section("Distribution", blocks)
 
 
@@ -226,5 +226,5 @@ def _storage(timeline: Timeline) -> Figure | None:
         return None
     caption = "Energy held at the end of each period, stacked."
     if len(stores.total.columns) > charts.MAX_SERIES:
-        return _stack(timeline, "Storage", f"{caption} Summed by DSO.", dsos.total, "MWh")
-    return _stack(timeline, "Storage", caption, stores.total, "MWh")
+        return stacked(timeline, "Storage", f"{caption} Summed by DSO.", dsos.total, "MWh")
+    return stacked(timeline, "Storage", caption, stores.total, "MWh")

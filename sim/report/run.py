@@ -5,15 +5,17 @@ from math import ceil, isnan, nan
 
 import pandas as pd
 
-from sim.compare.measures import MEASURES
+from sim.compare.measures import MEASURES, OPTIONAL
 from sim.console import number
 from sim.money import priced
 from sim.recording.metrics import FIRST_TOTALS, summarise
 from sim.report import about, charts
 from sim.report.agents import behaviour_section, settlement_section
+from sim.report.fleet import fleet_section
 from sim.report.market import dispatch_section, feeder_section, network_section, price_section
 from sim.report.page import Cell, Figure, Page, Section, Table, Tone, counted, table
 from sim.report.timeline import Timeline
+from sim.report.trade import real_time_section, trade_section, welfare_section
 from sim.results.stored import StoredResults
 
 # What each status proves, and what it leaves open.
@@ -86,7 +88,11 @@ def run_page(results: StoredResults) -> Page:
             dispatch_section(timeline),
             network_section(timeline),
             feeder_section(timeline),
+            trade_section(timeline),
+            fleet_section(timeline, days),
+            real_time_section(timeline),
             settlement_section(results),
+            welfare_section(totals),
             behaviour_section(results),
             _exceptions_section(results, timeline, warnings),
             _quality_section(results, days),
@@ -107,6 +113,10 @@ def _verdict(
             "least possible"
             + (f" ({_percent(days['gap'].max())} % on the worst day)." if len(days) > 1 else ".")
         )
+    if "commitment_cost" in days and len(committed := days.dropna(subset="commitment_bound")):
+        cost, bound = committed["commitment_cost"], committed["commitment_bound"]
+        gap = _percent(((cost - bound) / cost.abs().clip(lower=1e-9)).max())
+        yield f"That holds for the commitment, whose own gap is at most {gap} %."
     if not totals["relaxed_periods"] and totals["shed_mwh"] <= _NEGLIGIBLE_MWH:
         yield "The pricing rule held in every period, and all load was served."
     if timeline.uncertain:
@@ -272,6 +282,6 @@ def _totals_table(totals: Mapping[str, float]) -> Table | None:
     rows = (
         (Cell(measure.title, measure.meaning), number(totals[name], measure.decimals))
         for name, measure in MEASURES.items()
-        if not isnan(totals.get(name, nan))
+        if not isnan(totals.get(name, nan)) and (name not in OPTIONAL or abs(totals[name]) > 1e-6)
     )
     return table("Over the whole run", ("Figure", "Value"), rows, "w")

@@ -6,11 +6,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from scenarios import InputError
+from sim.recording.columns import COLUMNS
+from sim.results.ownership import FIRST_RUN_TABLES
 from sim.results.stored import StoredResults
 
 # Beyond either, charts show days in place of periods.
 _MAX_DAYS = 14
 _MAX_PERIODS = 700
+_ADDED = COLUMNS.keys() - FIRST_RUN_TABLES
 
 
 class Profile(NamedTuple):
@@ -55,10 +58,27 @@ class Timeline:
         return rows.assign(step=rows["date" if self.daily else "time"])
 
     def chunks(self, table: str, columns: str) -> Iterator[pd.DataFrame]:
+        if table in _ADDED and not self.results.has(table):  # the folder is of an earlier release
+            return
         for chunk in self.results.chunks(table, f"time scenario {columns}"):
             rows = self.weighted(chunk)
             self._steps |= dict.fromkeys(rows["step"].unique())
             yield rows
+
+    def profile(self, table: str, value: str, by: str) -> Profile | None:
+        tally = Tally(self, value, by)
+        for rows in self.chunks(table, f"{by} {value}"):
+            tally.add(rows)
+        return tally.profile()
+
+    def totals(self, table: str, **labels: str) -> pd.DataFrame | None:
+        """These columns by step, each summed over all elements, under its label."""
+        tallies = {label: Tally(self, column, "all") for column, label in labels.items()}
+        for rows in self.chunks(table, " ".join(labels)):
+            for tally in tallies.values():
+                tally.add(rows.assign(all=""))
+        found = {label: p.total[""] for label, tally in tallies.items() if (p := tally.profile())}
+        return pd.DataFrame(found) if found else None
 
     @property
     def steps(self) -> list[str]:

@@ -25,6 +25,7 @@ _FIRST_TABLES = {
     "compare": "policies settings metrics differences notes",
     "ac-check": "ac_summary ac_periods ac_voltages ac_violations",
 }
+FIRST_RUN_TABLES = frozenset(_FIRST_TABLES["run"].split())
 _REPORT_MARK = " · gridgame</title>".encode()
 
 

@@ -15,7 +15,7 @@ from sim.recording.columns import COLUMNS, FLAGS, Tables
 from sim.results.folder import ResultFolder, read_description, require_version
 from sim.results.ownership import STORE, STORE_FILES
 
-VERSION = 2
+VERSION = 3
 ANALYSIS = "analysis"  # the entry that follows a sweep run's days
 
 _CHUNK_ROWS = 10_000
@@ -23,6 +23,10 @@ _BUSY_SECONDS = 60
 # What an added column holds in rows that were stored without it. Any other is blank there.
 _DERIVED = {
     ("days", "total_consumer_cost"): "CASE WHEN shed_mwh = 0 THEN consumer_cost + dso_cost END",
+    **{
+        ("days", column): "0.0"
+        for column in ("responsive_mwh", "contract_payment", "uplift", "reserve_payment")
+    },
 }
 
 

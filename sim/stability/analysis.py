@@ -13,20 +13,23 @@ from agents.search.game import expected
 from agents.search.mixtures import Mixture, Mixtures, Offers, combinations, is_pure, likeliest, pure
 from agents.search.offer_space import STEPS
 from agents.strategies import fixed_offer
+from market.horizon import State, kept
 from market.offers import AnyOffer, as_plain, daily_part
 from scenarios import InputError, Scenario
+from sim.games import game_of
 from sim.money import in_currency
 from sim.recording.market_power import market_power
 from sim.stability import play_verdicts, tables, verdicts
 from sim.stability.deviations import Deviation, search_deviations
 from sim.stability.equilibrium import Equilibrium, search_equilibrium
 from sim.stability.evaluator import Evaluator
+from sim.stability.lead_up import state_on
 from sim.stability.offer_files import checked, plain_mixtures
 from sim.stability.plans import Failure, must_clear, together
 from sim.stability.proofs import with_proofs
 from sim.stability.solution import search_solutions
 from sim.stability.solution_tables import describe_solution, solution_tables
-from sim.stability.study import Study, game_of, known_agents, spaces_of
+from sim.stability.study import Study, known_agents, spaces_of
 from sim.workers import Pool
 
 Given = Mapping[str, AnyOffer | Mixture]
@@ -52,14 +55,16 @@ def find_deviations(
     checkpoint: Path | None = None,
     progress: Callable[[], None] | None = None,
     prove: bool = False,
+    state: State | None = None,
 ) -> Analysis:
     """Search each agent's offers for a gain, with the others' offers unchanged.
 
     `day` defaults to the scenario's first, `offers` to its fixed ones, `agents` to all.
     An agent's offer may be a mixture, `{offer: probability}`. `prove` adds upper bounds.
     `checkpoint` is a file that saves each clearing, and from which the same call resumes.
+    Where state carries over, the days before are run first, unless `state` is what they left.
     """
-    job = _Job(scenario, day, offers, agents, pool, checkpoint, progress)
+    job = _Job(scenario, day, offers, agents, pool, checkpoint, progress, state)
     deviations = job.evaluator.run(search_deviations(job.study, job.mixtures))
     if prove:
         deviations = with_proofs(job.study, job.mixtures, deviations, pool or Pool())
@@ -67,7 +72,11 @@ def find_deviations(
         findings = {
             "status": verdicts.deviation_status(deviations),
             "headline": verdicts.deviation_headline(deviations),
-            "verdict": verdicts.deviation_sentences(deviations, job.study.hourly),
+            "verdict": [
+                *verdicts.deviation_sentences(deviations, job.study.hourly),
+                *verdicts.method_notes(job.game),
+                *job.notes,
+            ],
         }
     return job.analysis(job.mixtures, deviations, findings, {})
 
@@ -81,12 +90,13 @@ def find_equilibrium(
     checkpoint: Path | None = None,
     progress: Callable[[], None] | None = None,
     prove: bool = False,
+    state: State | None = None,
 ) -> Analysis:
     """Iterate best responses, and go on to mixtures if they do not converge.
 
     The arguments are those of `find_deviations`.
     """
-    job = _Job(scenario, day, None, agents, pool, checkpoint, progress)
+    job = _Job(scenario, day, None, agents, pool, checkpoint, progress, state)
     own = {agent: daily_part(likeliest(mixture)) for agent, mixture in job.mixtures.items()}
     played = job.evaluator.run(search_equilibrium(replace(job.study, hourly=False), own))
     found = job.evaluator.run(search_solutions(job.study, played))
@@ -101,11 +111,11 @@ def find_equilibrium(
             "status": played.reported.status,
             "headline": play_verdicts.headline(found.reported),
             "verdict": play_verdicts.verdict(found, job.truthful),
-            "details": play_verdicts.details(played, found.reported),
-            "solution": describe_solution(found),
+            "details": [*play_verdicts.details(played, found.reported), *job.notes],
+            "solution": describe_solution(found, job.truthful),
             **_describe_play(played),
         }
-    own_tables = solution_tables(found, job.truthful, job.game.days[0].periods)
+    own_tables = solution_tables(found, job.truthful, job.game.periods)
     return job.analysis(last, deviations, findings, tables.play_tables(played) | own_tables)
 
 
@@ -121,13 +131,18 @@ class _Job:
         pool: Pool | None,
         checkpoint: Path | None,
         progress: Callable[[], None] | None,
+        state: State | None,
     ) -> None:
         players = known_agents(scenario, scenario.agents if agents is None else agents)
         if not players:
             raise InputError("there is no agent whose offers could be searched")
         known_agents(scenario, offers or {})
         self.day = day or scenario.dates[0]
-        self.game = game_of(scenario, self.day)
+        self.notes = []
+        if state is None and scenario.carries_state:
+            state, note = state_on(scenario, self.day)
+            self.notes.append(note)
+        self.game = game_of(scenario, self.day, state)
         self.mixtures = pure({a: fixed_offer(scenario.agent_settings(a)) for a in scenario.agents})
         self.mixtures |= {a: checked(a, o, self.game.days[0]) for a, o in (offers or {}).items()}
         settings = scenario.settings
@@ -135,6 +150,8 @@ class _Job:
         self.evaluator = Evaluator(self.game, time_limit, pool, checkpoint, progress)
         first_clearings = together([must_clear(self.mixtures), must_clear({})])
         _, self.truthful = self.evaluator.run(first_clearings)
+        likely = {agent: likeliest(mixture) for agent, mixture in self.mixtures.items()}
+        self.evaluator.held = self.evaluator.run(must_clear(pure(likely))).commitment
         self.study = Study(
             spaces=spaces_of(scenario, self.game, players),
             settings=settings.strategy,
@@ -142,6 +159,7 @@ class _Job:
             game=self.game,
             hourly=self.game.hourly,
             at_stake=self.truthful.size,
+            held=self.evaluator.held,
         )
 
     def analysis(
@@ -171,11 +189,12 @@ class _Job:
             "market_power": {k: v if isfinite(v) else None for k, v in system_power.items()},
             "truthful": self.truthful.metrics,
             "strategic": examined.metrics,
+            "deadweight_loss": self.truthful.metrics["welfare"] - examined.metrics["welfare"],
         }
         return Analysis(
             summary,
             {
-                **tables.deviation_tables(deviations, mixtures, spaces, self.game.days[0].periods),
+                **tables.deviation_tables(deviations, mixtures, spaces, self.game.periods),
                 "market_power": agent_power,
                 "strategic_cost": tables.strategic_cost(self.truthful, examined),
                 **own_tables,
@@ -186,8 +205,11 @@ class _Job:
         game = replace(self.game, options=replace(self.game.options, explain=False))
         powers, weights = [], []
         for offers, chance in combinations(mixtures):
-            cleared = zip(game.days, game.clearings(offers), strict=True)
-            powers += [market_power(day, clearing.outcome) for day, clearing in cleared]
+            trading = game.trading(offers, self.evaluator.run(must_clear(pure(offers))).commitment)
+            cleared = zip(game.days, trading.sessions, strict=True)
+            powers += [
+                market_power(kept(day), session.clearing.outcome) for day, session in cleared
+            ]
             weights += [chance * weight for weight in game.weights]
         frames = [pd.DataFrame(power.agents).set_index("agent") for power in powers]
         first, *rest = (frame * weight for frame, weight in zip(frames, weights, strict=True))

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from agents.search.mixtures import Mixtures, combinations, likeliest, playing
+from agents.search.mixtures import Mixtures, combinations, likeliest, playing, pure
 from agents.strategies import Payoff
 from market.offers import AnyOffer
 from sim.stability.plans import Answer, Failure, Plan, Solve, expect, must_clear, together
@@ -27,12 +27,13 @@ class Rechecked:
 
     def noise(self, agent: str) -> float:
         others = [payoff for payoff in (self.tight, self.reverse) if payoff]
-        return max((abs(p.profits[agent] - self.usual.profits[agent]) for p in others), default=0)
+        moved = max((abs(p.profits[agent] - self.usual.profits[agent]) for p in others), default=0)
+        return moved + (self.usual.commitment_gap or 0.0)
 
     @property
     def open_gap(self) -> float | None:
         gaps = [p.open_gap for p in (self.usual, self.tight) if p and p.open_gap is not None]
-        return min(gaps, default=None)
+        return None if self.usual.commitment_gap is None else min(gaps, default=None)
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,10 @@ def _deviation(
         if found and gains[waiting[0]] <= max(d.gain for d in found) + slack:
             break
         offer = waiting.pop(0)
+        if study.held and isinstance(
+            (yield from expect(combinations(playing(mixtures, agent, offer)))), Failure
+        ):
+            continue
         after = yield from _cleared(study, playing(mixtures, agent, offer), recheck)
         edges = space.edges(offer, staying)
         found.append(Deviation(agent, offer, before, after, edges, reply.tried))
@@ -159,7 +164,11 @@ def _deviation(
 
 def _cleared(study: Study, mixtures: Mixtures, recheck: bool) -> Plan[Rechecked]:
     solves: list[Solve] = ["usual", "tight", "reversed"] if recheck else ["usual"]
-    answers = yield from together(expect(combinations(mixtures), solve) for solve in solves)
+    draws, held = combinations(mixtures), []
+    if study.held:  # the rechecks keep the new commitments, whose own gap counts as noise
+        committed = yield from together(must_clear(pure(offers)) for offers, _ in draws)
+        held = [payoff.commitment for payoff in committed]
+    answers = yield from together(expect(draws, s, () if s == "usual" else held) for s in solves)
     usual = yield from must_clear(mixtures)
     if not recheck:
         return Rechecked(usual, None, None)

@@ -5,8 +5,11 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
 from agents.strategies import Game
 from market.outcome import ClearingError
+from market.settlement.welfare import PARTS
 from sim.stability import journal
 from sim.stability.plans import Answer, Failure, Plan, Request, T
 from sim.workers import Pool
@@ -31,6 +34,7 @@ class Evaluator:
         saved = journal.load(checkpoint) if checkpoint else {}
         self._cache = {r: whole for r, answer in saved.items() if (whole := _whole(answer, game))}
         self.answers: dict[Request, Answer] = {}  # those asked for, cached or not
+        self.held = ""  # the commitment of quick clearings
 
     def run(self, plan: Plan[T]) -> T:
         try:
@@ -41,6 +45,8 @@ class Evaluator:
             return finished.value
 
     def _answer(self, batch: list[Request]) -> list[Answer]:
+        if self.held:
+            batch = [replace(r, commitment=self.held) if r.solve == "quick" else r for r in batch]
         new = [request for request in dict.fromkeys(batch) if request not in self.answers]
         wanted = [request for request in new if request not in self._cache]
         # Handing a task to a worker costs about as much as a quick clearing does.
@@ -60,13 +66,25 @@ class Evaluator:
 
 
 def _whole(answer: Answer, game: Game) -> Answer | None:
-    """Format 1 lacks the cost to all consumers. With DSOs or shed load, the day clears again."""
-    if isinstance(answer, Failure) or "total_consumer_cost" in answer.metrics:
+    """Format 1 lacks the cost to all consumers: with DSOs or shed load, the day clears again.
+    Format 2 lacks welfare, which follows from the rest, since it had neither bids nor links."""
+    if isinstance(answer, Failure) or "welfare" in answer.metrics:
         return answer
-    if game.days[0].dsos or answer.metrics["shed_mwh"]:
+    old, day = answer.metrics, game.days[0]
+    if "total_consumer_cost" not in old and (day.dsos or old["shed_mwh"]):
         return None
-    total = {"total_consumer_cost": answer.metrics["consumer_cost"]}
-    return replace(answer, metrics=answer.metrics | total)
+    total = old.get("total_consumer_cost", old["consumer_cost"])
+    value = game.rules.price_cap * day.hours * np.array(game.weights)
+    demand = float(value @ [one.demand().sum() for one in game.days])
+    on_grid = float(value @ [sum(b.load_mw.clip(min=0).sum() for b in d.buses) for d in game.days])
+    dsos = demand - on_grid + sum(answer.profits[dso.name] for dso in day.dsos)
+    gencos, rent = (
+        sum(answer.profits[g] for g in day.gencos),
+        old["consumer_cost"] - old["operator_payment"],
+    )
+    parts = dict(zip(PARTS, (demand - total - dsos, gencos, dsos, rent), strict=True))
+    added = {"total_consumer_cost": total, "welfare": sum(parts.values())} | parts
+    return replace(answer, metrics=old | added)
 
 
 def _clear_all(games: dict[str, Game], requests: list[Request]) -> list[Answer]:
@@ -75,7 +93,7 @@ def _clear_all(games: dict[str, Game], requests: list[Request]) -> list[Answer]:
 
 def _clear(game: Game, request: Request) -> Answer:
     try:
-        return game.payoff(dict(request.offers))
+        return game.payoff(dict(request.offers), request.commitment)
     except ClearingError as error:
         return Failure(str(error))
 

@@ -13,7 +13,7 @@ from sim.results.files import atomic_write
 from sim.results.folder import require_version
 from sim.stability.plans import Answer, Request
 
-VERSION = 2
+VERSION = 3
 
 _HEADER = json.dumps({"version": VERSION}) + "\n"
 _ANSWER: TypeAdapter[Answer] = TypeAdapter(Answer)
@@ -35,7 +35,8 @@ def load(path: Path) -> dict[Request, Answer]:
                 require_version(path, entry["version"], VERSION)
                 continue
             offers = {agent: _offer(levers) for agent, levers in entry["offers"]}
-            answers[Request.of(offers, entry["solve"])] = _ANSWER.validate_python(entry["answer"])
+            request = Request.of(offers, entry["solve"], entry.get("commitment", ""))
+            answers[request] = _ANSWER.validate_python(entry["answer"])
         except InputError:
             raise
         except (ValueError, TypeError, KeyError, AttributeError):
@@ -54,6 +55,8 @@ def _offer(levers: Any) -> AnyOffer:
 
 def append(path: Path, request: Request, answer: Answer) -> None:
     offers = [(agent, as_plain(offer)) for agent, offer in request.offers]
-    entry = {"offers": offers, "solve": request.solve, "answer": asdict(answer)}
+    entry: dict[str, Any] = {"offers": offers, "solve": request.solve, "answer": asdict(answer)}
+    if request.commitment:
+        entry["commitment"] = request.commitment
     with path.open("a", encoding="utf-8") as file:
         file.write(json.dumps(entry) + "\n")

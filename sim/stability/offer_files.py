@@ -88,10 +88,10 @@ def checked(agent: str, given: AnyOffer | Mixture, day: MarketDay) -> Mixture:
         for unit, periods in offer.units if isinstance(offer, HourlyOffer) else ():
             if unit not in units:
                 raise InputError(f"{agent} has no unit {shown(unit)}. {suggest(unit, units)}")
-            if len(periods) != len(day.periods):
+            if len(periods) != day.kept:
                 raise InputError(
                     f"{unit} has offers for {len(periods)} periods, and "
-                    f"{day.periods[0][:10]} has {len(day.periods)}"
+                    f"{day.periods[0][:10]} has {day.kept}"
                 )
     total = sum(mixture.values())
     if not (abs(total - 1) <= _ROUNDED and min(mixture.values()) >= 0):

@@ -4,7 +4,7 @@ Plans run side by side, which keeps workers busy. A plan's course depends on its
 so it is the same on any number of workers, and replaying saved answers resumes it.
 """
 
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Literal, TypeVar
@@ -20,7 +20,7 @@ A = TypeVar("A")
 
 Solve = Literal[
     "usual",  # at the scenario's own solver settings, as `run` would clear it
-    "quick",  # verified, but with no bound on the operator's payment
+    "quick",  # verified, but with no bound on the operator's payment, and no new commitment
     "tight",  # at a tighter gap
     "reversed",  # with buses, lines, units and stores handed to the solvers in the opposite order
 ]
@@ -30,11 +30,12 @@ Solve = Literal[
 class Request:
     offers: tuple[tuple[str, AnyOffer], ...]
     solve: Solve
+    commitment: str = ""  # the code of one to hold
 
     @classmethod
-    def of(cls, offers: Offers, solve: Solve = "usual") -> "Request":
+    def of(cls, offers: Offers, solve: Solve = "usual", commitment: str = "") -> "Request":
         untruthful = ((agent, offer) for agent, offer in offers.items() if offer != Offer())
-        return cls(tuple(sorted(untruthful, key=lambda item: item[0])), solve)
+        return cls(tuple(sorted(untruthful, key=lambda item: item[0])), solve, commitment)
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,11 @@ def ask(offers: Offers, solve: Solve = "usual") -> Plan[Answer]:
     return answer
 
 
-def expect(draws: Draws, solve: Solve = "usual") -> Plan[Answer]:
-    """The expected outcome. There is none if any of the draws does not clear."""
-    answers = yield [Request.of(offers, solve) for offers, _ in draws]
+def expect(draws: Draws, solve: Solve = "usual", held: Sequence[str] = ()) -> Plan[Answer]:
+    """The expected outcome. There is none if any of the draws does not clear. `held` has a
+    commitment for each draw."""
+    codes = held or [""] * len(draws)
+    answers = yield [Request.of(o, solve, code) for (o, _), code in zip(draws, codes, strict=True)]
     payoffs = [answer for answer in answers if isinstance(answer, Payoff)]
     if len(payoffs) < len(answers):
         return next(answer for answer in answers if isinstance(answer, Failure))

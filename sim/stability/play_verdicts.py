@@ -8,7 +8,15 @@ from market.offers import Offer
 from sim.money import priced
 from sim.stability.equilibrium import Equilibrium
 from sim.stability.solution import Solution, Solutions
-from sim.stability.verdicts import bounds, caveats, counted, listed, money, more_or_less
+from sim.stability.verdicts import (
+    bounds,
+    caveats,
+    counted,
+    listed,
+    method_notes,
+    money,
+    more_or_less,
+)
 
 
 def headline(solution: Solution) -> str:
@@ -32,7 +40,8 @@ def verdict(found: Solutions, truthful: Payoff) -> list[str]:
     lines = [
         f"The {'expected ' * (solution.kind == 'mixed')}price is {new['mean_price']:.2f} "
         f"{priced('$/MWh')} (truthful: {old['mean_price']:.2f}), and consumers pay "
-        f"{more_or_less(new['consumer_cost'] - old['consumer_cost'])}."
+        f"{more_or_less(new['consumer_cost'] - old['consumer_cost'])}. The dead-weight loss is "
+        f"{money(round(old['welfare'] - new['welfare'], 6))}."
     ]
     costs = [other.payoff.metrics["consumer_cost"] for other in found.equilibria]
     if len(costs) > 1:
@@ -55,6 +64,7 @@ def details(played: Equilibrium, solution: Solution) -> list[str]:
         *_edges(solution),
         *_push(played),
         *caveats(solution.deviations),
+        *method_notes(solution.study.game),
         *bounds(solution.deviations, solution.study.hourly),
     ]
 

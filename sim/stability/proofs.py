@@ -52,6 +52,8 @@ def _negligible(study: Study, deviation: Deviation) -> float:
 
 def _bound(game: Game, task: _Task) -> float:
     agent, rivals, offer, levers, tolerance = task
+    if game.actual or game.days[0].commits:
+        return float("inf")
     total = 0.0
     for day, weight in zip(game.days, game.weights, strict=True):
         try:

@@ -140,7 +140,7 @@ class _Replying:
             return best
 
         def by_period(offers: list[AnyOffer]) -> Plan[list[Array]]:
-            failed = np.full(len(day.periods), FAILED)
+            failed = np.full(day.kept, FAILED)
             answers = yield from self.answers(offers, self.rivals)
             self.tried.update(zip(offers, answers, strict=True))
             return [
@@ -150,9 +150,7 @@ class _Replying:
 
         cuts = max(self.effort.budget // 2, 4)
         known = list(dict.fromkeys([*known, *self.tried]))
-        search = hourly_offers(
-            self.space, units, len(day.periods), known, cuts, self.effort.thorough
-        )
+        search = hourly_offers(self.space, units, day.kept, known, cuts, self.effort.thorough)
         yield from driven(search, by_period)
         top = max(self.tried, key=lambda offer: self.profit(self.tried[offer]))
         extra = self.profit(self.tried[top]) - self.profit(self.tried[best])

@@ -16,7 +16,7 @@ from sim.stability.tables import deviations_table, strategic_cost
 _COSTS = ("consumer_cost", "total_consumer_cost", "mean_price")
 
 
-def describe_solution(found: Solutions) -> dict[str, Any]:
+def describe_solution(found: Solutions, truthful: Payoff) -> dict[str, Any]:
     """Offers that are no equilibrium have no outcome to quote, so their metrics are null."""
     solution = found.reported
     payoff, is_found = solution.payoff, solution.kind != "none"
@@ -27,6 +27,9 @@ def describe_solution(found: Solutions) -> dict[str, Any]:
         "gains": solution.gains,
         "relative_epsilon": solution.relative_epsilon,
         "metrics": payoff.metrics if is_found else dict.fromkeys(payoff.metrics),
+        "deadweight_loss": truthful.metrics["welfare"] - payoff.metrics["welfare"]
+        if is_found
+        else None,
         "spread": {
             part: {
                 name: _spread(solution, [getattr(p, part)[name] for p, _ in solution.draws])

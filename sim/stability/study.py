@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import date
 from functools import cached_property
 from zlib import crc32
 
@@ -18,17 +17,6 @@ from sim.stability.plans import Solve
 
 LEAST_STAKE = 0.01  # of the operator's payment: gains are relative to this, or a larger profit
 LARGE_GAME_TOLERANCE = 1e-4  # of the money at stake: a tenth of the default solver gap
-
-
-def game_of(scenario: Scenario, day: date) -> Game:
-    forecasts = scenario.forecast(day)
-    return Game(
-        days=tuple(forecast.day for forecast in forecasts),
-        weights=tuple(forecast.weight for forecast in forecasts),
-        rules=scenario.rules,
-        options=scenario.solver_options,
-        hourly=scenario.settings.strategy.offers == "hourly",
-    )
 
 
 def known_agents(scenario: Scenario, names: Iterable[str]) -> tuple[str, ...]:
@@ -54,6 +42,7 @@ class Study:
     game: Game
     at_stake: float  # $
     hourly: bool  # whether replies are searched for each unit and period
+    held: str = ""  # the code of the commitment that scans keep
 
     @property
     def small_game(self) -> bool:
@@ -61,13 +50,13 @@ class Study:
 
     @cached_property
     def screen(self) -> Screen:
-        return Screen(self.game)
+        return Screen(self.game, self.held)
 
     @property
     def scanning(self) -> Solve:
-        """How candidates are cleared. Only the hybrid rules take long to prove."""
+        """How candidates are cleared. Only commitments and the hybrid rules take long to prove."""
         convex = self.game.rules.pricing in ("lmp", "redispatch")
-        return "usual" if self.small_game or convex else "quick"
+        return "usual" if (self.small_game or convex) and not self.held else "quick"
 
     @cached_property
     def lighter(self) -> "Study":

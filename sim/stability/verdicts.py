@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from agents.search.offer_space import LEVERS
+from agents.strategies import Game
 from market.offers import AnyOffer, Offer
 from sim.money import priced, with_label
 from sim.stability.deviations import Deviation
@@ -73,6 +74,21 @@ def bounds(deviations: Sequence[Deviation], hourly: bool) -> Iterator[str]:
         yield f"There is no upper bound for {listed(unbounded)}. {LOWER_BOUND}"
 
 
+def method_notes(game: Game) -> Iterator[str]:
+    day = game.days[0]
+    if day.commits:
+        yield (
+            "The search held the commitment fixed while it scanned, and committed again for its "
+            "best "
+            "offers. It can miss a gain that comes from changing who is on. The commitment's gap "
+            "counts as noise."
+        )
+    if day.lookahead:
+        yield "Profits are the day's own: what is left to tomorrow has no value in them."
+    if game.actual:
+        yield "Profits are those realised in real time, so a gain is one in hindsight."
+
+
 def money(dollars: float) -> str:
     size = abs(dollars)
     digits = f"{size:,.0f}" if size >= 1000 else f"{size:.2f}" if size >= 10 else f"{size:.4g}"
@@ -84,6 +100,8 @@ def _finding(deviation: Deviation) -> str:
     text = f"{deviation.agent} gains {money(deviation.gain)} a day with {_offer(deviation.offer)}"
     if deviation.verdict == "inconclusive":
         doubt = f"clearing again moves its profits by {money(deviation.noise)}"
+        if deviation.before.usual.commitment_gap or deviation.after.usual.commitment_gap:
+            doubt = f"the noise, with the commitments' gaps, is {money(deviation.noise)}"
         if deviation.open_gap:
             doubt += f", and the solver's open gap is {money(deviation.open_gap)}"
         text += f", but that is inconclusive: {doubt}."

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from agents import market_operator
+from market import trading
 from market.offers import with_offers
 from market.outcome import VerificationError
 from market.settlement.accounts import settle
@@ -14,11 +14,11 @@ from sim.model import MarketModel
 def test_the_operator_sees_only_offers_and_ledgers_hold_true_costs(monkeypatch):
     seen = []
 
-    def watched(day, rules, options, clear=market_operator.clear):
+    def watched(day, rules, options, clear=trading.clear):
         seen.append((day, clear(day, rules, options)))
         return seen[-1][1]
 
-    monkeypatch.setattr(market_operator, "clear", watched)
+    monkeypatch.setattr(trading, "clear", watched)
     offers = {"agents.behaviour": "fixed", "agents.markup": 4, "agents.withhold": 0.1}
     scenario = load_scenario("ieee14-34", offers | {"market.pricing": "lmp"})
     model = MarketModel(scenario)
@@ -36,12 +36,12 @@ def test_the_operator_sees_only_offers_and_ledgers_hold_true_costs(monkeypatch):
 
 
 def test_an_agent_refuses_a_schedule_that_it_regrets(monkeypatch):
-    def overpriced(day, rules, options, clear=market_operator.clear):
+    def overpriced(day, rules, options, clear=trading.clear):
         clearing = clear(day, rules, options)
         outcome = replace(clearing.outcome, price=clearing.outcome.price + 5)
         return replace(clearing, outcome=outcome)
 
-    monkeypatch.setattr(market_operator, "clear", overpriced)
+    monkeypatch.setattr(trading, "clear", overpriced)
     model = MarketModel(load_scenario("triopoly"))
     with pytest.raises(VerificationError, match="could earn"):
         model.step()

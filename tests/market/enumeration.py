@@ -153,7 +153,9 @@ def _problem(day, rules, least, threshold, levels):
         mw, paid, must_run = problem.variable(), price[t][unit.bus], constant(unit.min_mw[t])
         offer = 2 * unit.cost_a * mw + constant(unit.cost_b)
         problem.follower([(mw, offer - paid)], [mw - must_run, constant(unit.max_mw[t]) - mw])
-        problem.payment += np.outer(paid, mw - must_run) + np.outer(mcp[t], must_run)
+        problem.payment += np.outer(paid, mw - must_run) + np.outer(mcp[t], must_run) * (
+            not unit.is_bid
+        )
         net[t][unit.bus] += mw
         if least.dispatch[t, g] > unit.min_mw[t] + 1e-6:
             reach[t].append(offer)
@@ -169,13 +171,32 @@ def _problem(day, rules, least, threshold, levels):
                 reach[t].append(constant(nodal[t][dso.bus]))
             if feeder.shed[t].any() and nodal[t][dso.bus] > rules.price_cap - 1e-6:
                 at_cap[t].add(dso.bus)
+    for store in day.storage:
+        for t, sold in enumerate(_store(problem, store, [p[store.node] for p in price], day.hours)):
+            problem.payment += np.outer(price[t][store.node], sold)
+            net[t][store.node] += sold
+            needs[t].append(nodal[t][store.node])
+            if levels[t] == 2 or not any(marginal[t]):
+                reach[t].append(constant(nodal[t][store.node]))
+    transfers = [[] for _ in periods]
+    for t, link in product(periods, day.links):
+        sent, back = problem.variable(), problem.variable()
+        problem.conditions += [(sent, 0, link.limit_mw[t]), (back, 0, link.reverse_limit_mw[t])]
+        problem.payment += np.outer(constant(1.0), link.cost * sent + link.reverse_cost * back)
+        net[t][link.from_bus] += link.reverse_efficiency * back - sent
+        net[t][link.to_bus] += link.efficiency * sent - back
+        transfers[t] += [
+            (link, sent - back, link.limit_mw[t]),
+            (link, back - sent, link.reverse_limit_mw[t]),
+        ]
     ends = np.array([[(n == ln.from_bus) - (n == ln.to_bus) for n in names] for ln in day.lines])
     weighted = ends / np.array([[line.reactance_pu] for line in day.lines])
     ptdf = weighted @ np.linalg.pinv(ends.T @ weighted)
     for t, level in enumerate(levels):
         flows = list(zip(day.lines, ptdf @ np.array(list(net[t].values())), strict=True))
         problem.conditions += [(flow, -line.limit_mw, line.limit_mw) for line, flow in flows]
-        problem.conditions += [(sum(net[t].values()), 0, 0), (mcp[t], -inf, rules.price_cap)]
+        balances = linalg.null_space(ends).T @ np.array(list(net[t].values()))
+        problem.conditions += [*((b, 0, 0) for b in balances), (mcp[t], -inf, rules.price_cap)]
         for paid in price[t].values():
             problem.conditions += [(mcp[t] - paid, 0, inf), (paid, rules.price_floor, inf)]
         problem.conditions += [(price[t][name], rules.price_cap, inf) for name in at_cap[t]]
@@ -194,8 +215,36 @@ def _problem(day, rules, least, threshold, levels):
                 for sign in (1, -1)
                 if name in (line.from_bus, line.to_bus) and line.limit_mw < inf and u <= 1
             ]
+            loaded += [
+                [(mw, u * limit, inf)]
+                for link, mw, limit in transfers[t]
+                if name in (link.from_bus, link.to_bus) and u <= 1
+            ]
             problem.choices.append([plain[name], *loaded])
     return problem
+
+
+def _store(problem, store, price, hours):
+    """A GENCO's. Returns what it sells."""
+    gradient, limits, sold, level = [], [], [], constant(store.soc_initial_mwh)
+    for t, paid in enumerate(price, start=1):
+        charge, discharge = problem.variable(), problem.variable()
+        gradient += [(charge, paid), (discharge, constant(store.cost) - paid)]
+        limits += [
+            charge,
+            constant(store.charge_mw) - charge,
+            discharge,
+            constant(store.discharge_mw) - discharge,
+        ]
+        level = level + hours * (
+            store.charge_efficiency * charge - discharge / store.discharge_efficiency
+        )
+        if t < len(price) or store.ends_free:
+            limits += [level - constant(store.soc_min_mwh), constant(store.soc_max_mwh) - level]
+        sold.append(discharge - charge)
+    final = constant(store.soc_initial_mwh if store.soc_final_mwh is None else store.soc_final_mwh)
+    problem.follower(gradient, limits, [] if store.ends_free else [level - final])
+    return sold
 
 
 def _dso(problem, dso, price, hours, shed):

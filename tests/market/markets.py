@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 
+from market.problem.islands import island_labels
 from market.records import (
     Bus,
     CostStep,
@@ -12,10 +13,16 @@ from market.records import (
     FeederLine,
     FeederNode,
     Line,
+    Link,
     MarketDay,
+    Reserve,
     Storage,
+    Thermal,
     Unit,
+    demand_bid,
 )
+from market.settlement.accounts import Delivery, period_costs, period_revenues, settle
+from market.settlement.welfare import welfare
 
 
 def series(values, periods):
@@ -167,3 +174,90 @@ def awkward_market(seed, periods=3):
     loads = {name: rng.uniform(8, 35, periods) for name in names}
     dsos = [feeder(f"D{d}") for d in range(rng.integers(3))]
     return market(loads, units, lines, dsos, hours=sometimes(0.5, 0.3, 1.0))
+
+
+def link(name, one, other, limit, back=None, periods=1, **more):
+    limits = series(limit, periods), series(limit if back is None else back, periods)
+    return Link(name, one, other, *limits, **more)
+
+
+def bid(name, bus, most, value, slope=0.0, periods=1):
+    return demand_bid(name, bus, series(most, periods), value, slope)
+
+
+def battery(bus, power, energy, start=0.0, owner="B", **more):
+    return Storage("battery", bus, power, power, 0, energy, start, owner=owner, **more)
+
+
+def with_traders(day, seed, kinds="bids stores links"):
+    """The market with seeded records of these kinds; also `ramps`, `reserves` and `outages`."""
+    rng, periods = np.random.default_rng([seed, 1]), len(day.periods)
+    buses = [bus.name for bus in day.buses]
+
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    def between(low, high, size=None):
+        return np.round(rng.uniform(low, high, size), 2)
+
+    if "ramps" in kinds:
+        limits = (
+            Thermal(
+                ramp_up_mw=between(3, 25), ramp_down_mw=between(5, 25), initial_mw=pick(None, 9)
+            )
+            for _ in day.units
+        )
+        ramped = (
+            replace(u, thermal=pick(None, t, t)) for u, t in zip(day.units, limits, strict=True)
+        )
+        day = replace(day, units=tuple(ramped))
+    if "bids" in kinds:
+        most, slope = between(5, 25, periods), pick(0, between(0.2, 2))
+        day = replace(
+            day, units=(*day.units, bid("bid", pick(*buses), most, between(15, 60), slope, periods))
+        )
+    if "stores" in kinds:
+        losses = dict.fromkeys(("charge_efficiency", "discharge_efficiency"), pick(1, 1, 0.9))
+        end = pick({}, {}, {"ends_free": True}, {"soc_final_mwh": 1})
+        store = battery(
+            pick(*buses), between(3, 12), 12, 4, cost=pick(0, between(1, 5)), **losses, **end
+        )
+        day = replace(day, storage=(store,))
+    if "links" in kinds:
+        ends = rng.choice(buses, 2, replace=False).tolist()
+        losses = dict.fromkeys(("efficiency", "reverse_efficiency"), pick(1, 1, 0.95))
+        costs = dict.fromkeys(("cost", "reverse_cost"), pick(0, 0, 0, 1))
+        limits = between(3, 20), pick(0, between(3, 20), between(3, 20))
+        # It may join separate grids.
+        apart = [line for line in day.lines if ends[0] not in (line.from_bus, line.to_bus)]
+        lines = pick(day.lines, tuple(apart))
+        day = replace(
+            day, lines=lines, links=(link("link", *ends, *limits, periods, **losses, **costs),)
+        )
+    if "outages" in kinds:
+        lines = (
+            replace(
+                line, contingency=pick(True, False), emergency_mw=pick(None, 1.2 * line.limit_mw)
+            )
+            for line in day.lines
+        )
+        day = replace(day, lines=tuple(lines))
+    if "reserves" in kinds:
+        labels = dict(zip(buses, island_labels(day), strict=True))
+        units = [u for u in day.units if not u.is_bid and labels[u.bus] == labels[day.units[0].bus]]
+        names = tuple(unit.name for unit in units)
+        up = Reserve(
+            "up", True, between(5, 30, periods), 200, names, pick(inf, 30), pick(True, False)
+        )
+        down = Reserve("down", False, between(0, 20, periods), 100, names[:3])
+        day = replace(day, reserves=(up, down))
+    return day
+
+
+def period_profits(true_day, offered, rules, outcome):
+    revenue, cost = period_revenues(offered, rules, outcome), period_costs(rules, true_day, outcome)
+    return {agent: revenue[agent] - cost[agent] for agent in revenue}
+
+
+def welfare_of(day, rules, outcome):
+    return welfare(Delivery(day, outcome), rules, settle(day, day, rules, outcome))

@@ -12,9 +12,10 @@ from market.clearing import clear
 from market.offers import Offer, with_offers
 from market.outcome import Relaxation
 from market.records import CostStep, FeederLine, Line, Pricing, Rules, SolverOptions, Storage
-from market.settlement.accounts import production_cost, settle, total_consumer_cost
+from market.settlement.accounts import settle
+from market.settlement.costs import production_cost
 from scenarios import load_scenario
-from tests.market.markets import feeder, market, triangle, unit
+from tests.market.markets import feeder, market, triangle, unit, welfare_of
 
 every_rule = pytest.mark.parametrize("pricing", get_args(Pricing))
 OPEN = triangle((inf, inf, inf))
@@ -122,7 +123,9 @@ def test_scarcity_rent_that_pays_the_loads_is_named_and_all_consumers_are_counte
     found = revenues(day, clearing)
     assert found["(loads)"] == approx(25 * 3000 - 37 * 20)
     assert any("total_consumer_cost" in warning for warning in clearing.warnings)
-    assert total_consumer_cost(day, Rules(), clearing.outcome, found) == approx(37 * 20 + 15 * 3000)
+    assert welfare_of(day, Rules(), clearing.outcome)["total_consumer_cost"] == approx(
+        37 * 20 + 15 * 3000
+    )
 
 
 @pytest.mark.parametrize("method", ["decomposed", "monolithic"])

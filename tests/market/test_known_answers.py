@@ -5,7 +5,7 @@ import pytest
 
 from market.clearing import clear
 from market.records import Rules, SolverOptions
-from market.settlement.accounts import production_cost
+from market.settlement.costs import production_cost
 from scenarios import load_scenario
 from tests.market.markets import three_bus
 

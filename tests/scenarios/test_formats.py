@@ -13,8 +13,8 @@ import pytest
 from market.clearing import clear
 from scenarios import InputError, Scenario, bundled_scenarios, load_scenario, write_scenario
 from scenarios.reading.sources import BUNDLED
-from scenarios.schema.tables import TABLES
-from scripts.bundled_profiles import make_year
+from scenarios.schema.tables import ADDED_TABLES, TABLES
+from scripts.bundled_profiles import make_thermal_days, make_year
 from scripts.input_reference import PAGE, updated
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -26,7 +26,7 @@ def test_format_1_still_opens(form):
         scenario = load_scenario(FIXTURES / "format-1")
     else:
         scenario = Scenario.from_json((FIXTURES / "format-1.json").read_text(encoding="utf-8"))
-    assert all(len(scenario.table(name)) for name in TABLES)
+    assert all(len(scenario.table(name)) for name in TABLES.keys() - set(ADDED_TABLES))
     low, high = scenario.forecast("2025-10-26")
     assert (low.weight, high.weight, high.day.hours) == (0.25, 0.75, 0.5)
     assert high.day.periods == ("2025-10-26T02:30+02:00", "2025-10-26T02:00+01:00")
@@ -47,7 +47,7 @@ def test_json_and_pickle_keep_everything(ieee):
 @pytest.mark.parametrize(
     ("damage", "expected"),
     [
-        (lambda d: d.update(format_version=2), "needs a newer gridgame"),
+        (lambda d: d.update(format_version=3), "needs a newer gridgame"),
         (lambda d: d.pop("tables"), "is damaged"),
         (lambda d: d["tables"]["buses"][0].update(load_mw="1"), "is damaged"),
         (lambda d: d["tables"]["buses"][0].update(load_mw=float("nan")), "is damaged"),
@@ -99,7 +99,7 @@ def test_writing_loses_nothing(tmp_path):
         write_scenario(tmp_path, {}, {})
 
 
-@pytest.mark.parametrize("name", bundled_scenarios())
+@pytest.mark.parametrize("name", sorted(set(bundled_scenarios()) - {"thermal4"}))
 def test_bundled_networks_are_the_reference_ones(name, shared_cases):
     ours, theirs = load_scenario(name), load_scenario(shared_cases / name)
     assert not ours.warnings + theirs.warnings
@@ -115,8 +115,9 @@ def test_a_results_folder_does_not_hide_a_bundled_scenario(tmp_path, monkeypatch
 
 
 def test_the_bundled_profiles_are_those_of_their_generator():
-    for file, text in make_year().items():
-        assert (BUNDLED / "ieee14-34" / file).read_text().splitlines() == text.splitlines()
+    for name, files in (("ieee14-34", make_year()), ("thermal4", make_thermal_days())):
+        for file, text in files.items():
+            assert (BUNDLED / name / file).read_text().splitlines() == text.splitlines()
 
 
 def test_the_default_week_is_congested_but_not_short(ieee):

@@ -41,7 +41,7 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
 def test_results_without_a_folder_clean_up_after_themselves():
     results = simulate("triopoly")
     assert results.prices.price.tolist() == approx([23])
-    with pytest.raises(AttributeError, match="there are: days"):
+    with pytest.raises(AttributeError, match=r"there are: .*days"):
         results.prizes  # noqa: B018
     folder = results.folder
     del results

@@ -13,6 +13,7 @@ import pandas as pd
 from market.records import Array
 from scenarios.faults import Fault, InputError
 from scenarios.importers.draft import Draft
+from scenarios.importers.matpower.mat_file import read_mat_file
 from scenarios.importers.matpower.matlab import read_case_file
 
 REFERENCE_BUS, ISOLATED_BUS = 3, 4
@@ -34,7 +35,11 @@ _FINITE = {
     "branch": "BR_R BR_X TAP SHIFT BR_STATUS",
     "dcline": "BR_STATUS PF LOSS0 LOSS1",
 }
-_LIMITS = {"gen": ["PMAX", "PMIN"], "branch": ["RATE_A"]}  # may be infinite
+_LIMITS = {
+    "gen": ["PMAX", "PMIN"],
+    "branch": ["RATE_A"],
+    "dcline": ["PMIN", "PMAX"],
+}  # may be infinite
 _ENDS = {"gen": ["GEN_BUS"], "branch": ["F_BUS", "T_BUS"], "dcline": ["F_BUS", "T_BUS"]}
 _PLURALS = {"gen": "generators", "branch": "branches", "dcline": "DC lines"}
 
@@ -65,6 +70,7 @@ class Case:
     branch: pd.DataFrame
     dcline: pd.DataFrame
     gencost: Array | None  # a row for each generator of the file, in service or not
+    dclinecost: Array | None = None  # likewise
 
     def refusal(self, cause: str, hint: str = "") -> InputError:
         return InputError([Fault(cause, file=self.file, hint=hint)])
@@ -72,7 +78,11 @@ class Case:
 
 def read_case(path: Path, draft: Draft) -> Case:
     draft.file = path.name
-    source = read_case_file(path, frozenset({"baseMVA", "gencost", *_COLUMNS}), _INDEX_FUNCTIONS)
+    wanted = frozenset({"baseMVA", "gencost", "dclinecost", *_COLUMNS})
+    is_binary = path.suffix.lower() == ".mat"
+    source = (
+        read_mat_file(path, wanted) if is_binary else read_case_file(path, wanted, _INDEX_FUNCTIONS)
+    )
     fields = source.fields
     _check_shapes(path.name, fields)
     tables = {name: _table(name, fields.get(name, np.empty((0, 0)))) for name in _COLUMNS}
@@ -90,11 +100,20 @@ def read_case(path: Path, draft: Draft) -> Case:
         raise InputError([Fault(cause, file=path.name, hint="Give each generator one row")])
     if len(gencost) > generators:
         draft.note("Dropped", "the costs of reactive power, in the second half of mpc.gencost")
+    of_links = fields.get("dclinecost", np.empty((0, 0)))
+    if of_links.size and (
+        len(of_links) != len(tables["dcline"])
+        or of_links.shape[1] < 5
+        or not np.isfinite(of_links).all()
+        or (of_links[:, 3] * (3 - of_links[:, 0]) > of_links.shape[1] - 4).any()
+    ):
+        raise InputError(Fault("mpc.dclinecost needs one whole row for each DC line", path.name))
     _label(tables)
     return Case(
         path.name,
         float(fields["baseMVA"].item()),
         gencost=gencost[:generators] if gencost.size else None,
+        dclinecost=of_links if of_links.size else None,
         **_in_service(tables, draft),
     )
 

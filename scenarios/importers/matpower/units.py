@@ -1,16 +1,17 @@
 """MATPOWER's generators and cost curves as rows of the generator and offer block tables."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from market.records import Array
+from scenarios.importers.curves import add_curve
 from scenarios.importers.draft import Draft, Row
 from scenarios.importers.matpower.case import Case
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
+_STRETCHES = 50
 
 
 class _BadCurve(Exception):
@@ -43,7 +44,7 @@ def units(
         row = {"name": name, "cost_a": 0.0, "cost_b": flat_cost, "cost_c": 0.0}
         if case.gencost is not None:
             try:
-                row |= _cost(name, case.gencost[unit.Index - 1], draft)
+                row |= _cost(name, case.gencost[unit.Index - 1], draft, (unit.PMIN, unit.PMAX))
             except _BadCurve as error:
                 raise case.refusal(
                     f"mpc.gencost row {unit.Index} {error}",
@@ -52,7 +53,7 @@ def units(
         yield unit.GEN_BUS, row | {"min_mw": unit.PMIN, "max_mw": unit.PMAX}
 
 
-def _cost(name: str, row: Array, draft: Draft) -> Row:
+def _cost(name: str, row: Array, draft: Draft, ends: tuple[float, float]) -> Row:
     model, startup, shutdown, count = row[:4]
     if model not in (_PIECEWISE, _POLYNOMIAL):
         raise _BadCurve(f"has the model {model:g}, which is neither 1 nor 2")
@@ -65,40 +66,40 @@ def _cost(name: str, row: Array, draft: Draft) -> Row:
     if startup or shutdown:
         draft.note("Dropped", "start-up and shut-down costs, since units are always on", [name])
     if model == _PIECEWISE:
-        return _piecewise(name, numbers[::2], numbers[1::2], draft)
+        return _piecewise(name, numbers[::2], numbers[1::2], draft, ends)
     *higher, a, b, c = [0.0, 0.0, 0.0, *numbers]
     if any(higher):
-        raise _BadCurve("is a polynomial of a degree above 2")
+        return _sampled(name, numbers, draft, ends)
     if a < 0:
         raise _BadCurve(f"has the negative quadratic term {a:g}")
     return {"cost_a": a, "cost_b": b, "cost_c": c}
 
 
-def _piecewise(name: str, mw: Array, cost: Array, draft: Draft) -> Row:
+def _piecewise(name: str, mw: Array, cost: Array, draft: Draft, ends: tuple[float, float]) -> Row:
     """As in MATPOWER, the first and last segments go on beyond their points."""
+    repeats = np.append(False, (np.diff(mw) == 0) & (np.diff(cost) == 0))
+    mw, cost = mw[~repeats], cost[~repeats]
+    if len(mw) == 1 and ends[0] == ends[1]:
+        return {"cost_b": 0.0, "cost_c": cost[0]}
     if len(mw) < 2 or (np.diff(mw) <= 0).any():
         raise _BadCurve("needs two or more points, in order of rising MW")
-    corners = _convex_corners(mw, cost)
-    error = (cost - np.interp(mw, mw[corners], cost[corners])).max()
-    if error > 1e-12 * np.abs(cost).max():
-        draft.note(
-            "Approximated",
-            "cost curves whose price falls somewhere, by the highest convex curve below them",
-            [f"{name} (by up to {error:.3g} an hour)"],
-        )
-    prices = [(cost[j] - cost[i]) / (mw[j] - mw[i]) for i, j in pairwise(corners)]
-    for corner, price in zip(corners[1:-1], prices[1:], strict=True):
-        draft.add("offer_blocks", unit=name, from_mw=mw[corner], price=price)
-    return {"cost_b": prices[0], "cost_c": cost[0] - prices[0] * mw[0]}
+    return add_curve(name, mw, cost, draft)
 
 
-def _convex_corners(mw: Array, cost: Array) -> list[int]:
-    def slope(i: int, j: int) -> float:
-        return float((cost[j] - cost[i]) / (mw[j] - mw[i]))
-
-    corners = [0]
-    for k in range(1, len(mw)):
-        while len(corners) > 1 and slope(*corners[-2:]) >= slope(corners[-1], k) - 1e-9:
-            corners.pop()
-        corners.append(k)
-    return corners
+def _sampled(name: str, polynomial: Array, draft: Draft, ends: tuple[float, float]) -> Row:
+    if not np.isfinite(ends[1]):
+        raise _BadCurve("is a polynomial of a degree above 2, which needs a finite PMAX")
+    mw, between = (np.linspace(*ends, count + 1) for count in (_STRETCHES, 16 * _STRETCHES))
+    if ends[0] == ends[1]:
+        return {"cost_b": 0.0, "cost_c": np.polyval(polynomial, ends[0])}
+    cost, prices = np.polyval(polynomial, mw), np.polyval(np.polyder(polynomial), mw)
+    error = np.abs(np.interp(between, mw, cost) - np.polyval(polynomial, between)).max()
+    draft.note(
+        "Approximated",
+        f"polynomials of a degree above 2, by {_STRETCHES} straight pieces",
+        [
+            f"{name} (cost within {error:.3g} an hour, price within "
+            f"{np.abs(np.diff(prices)).max() / 2:.3g})"
+        ],
+    )
+    return add_curve(name, mw, cost.astype(float), draft)

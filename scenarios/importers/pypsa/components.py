@@ -1,14 +1,15 @@
 """Reading PyPSA's components and snapshots, with a note wherever something is lost."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from market.records import Array
 from scenarios.faults import Fault, InputError
 from scenarios.importers.draft import Draft
+from scenarios.importers.profiles import Profiles
 
 _HOUR = pd.Timedelta(hours=1)
 _PERIODS = (_HOUR / 4, _HOUR / 2, _HOUR)
@@ -80,13 +81,20 @@ class Components:
                 self._draft.note("Dropped", f"{attribute} of {self.kind}", series.columns[given])
 
 
-class Timeline:
+def _as_dates(snapshots: pd.Index) -> pd.Index:
+    """PyPSA leaves the dates of its own older CSV files as text."""
+    if snapshots.dtype.kind in "OUT" and snapshots.astype(str).str.match(r"\d{4}-\d\d-\d\d").all():
+        with suppress(ValueError):
+            return pd.to_datetime(snapshots, format="ISO8601")
+    return snapshots
+
+
+class Timeline(Profiles):
     """Turns series over snapshots into the scenario's profiles."""
 
     def __init__(self, network: Any, draft: Draft) -> None:
         self._draft = draft
-        self._names: dict[bytes, str] = {}
-        snapshots = network.snapshots
+        snapshots = _as_dates(network.snapshots)
         hours = network.snapshot_weightings.objective
         dated = isinstance(snapshots, pd.DatetimeIndex)
         if len(snapshots) == 1:
@@ -99,15 +107,23 @@ class Timeline:
         if not np.allclose(hours, step / _HOUR):
             text = f"snapshot weightings: each snapshot lasts {step / _HOUR:g} h"
             draft.note("Dropped", text)
-        self._repeats = max(step // _HOUR, 1)
-        if self._repeats > 1:
-            draft.note("Converted", f"each snapshot to {self._repeats} equal hourly periods")
+        repeats = max(step // _HOUR, 1)
+        if repeats > 1:
+            draft.note("Converted", f"each snapshot to {repeats} equal hourly periods")
+        self.hours, self.times = step / _HOUR, None
         if len(snapshots) > 1:
             start = snapshots[0] if dated else "2020-01-01"
-            count = len(snapshots) * self._repeats
-            times = pd.date_range(start, periods=count, freq=min(step, _HOUR))
-            draft.profiles["time"] = [time.isoformat(timespec="minutes") for time in times]
-            draft.profiles["constant"] = np.ones(count)
+            self.times = pd.date_range(
+                start, periods=len(snapshots) * repeats, freq=min(step, _HOUR)
+            )
+        super().__init__(draft, self.times, repeats)
+
+    @property
+    def hours_after_first_day(self) -> int:
+        if self.times is None:
+            return 0
+        later = (self.times.date > self.times[0].date()).sum()
+        return int(np.ceil(later * min(self.hours, 1.0)))
 
     def _one_step(self, steps: pd.Series) -> pd.Timedelta:
         step = steps.iloc[0]
@@ -117,16 +133,3 @@ class Timeline:
             hint = "Export one even stretch of them, chosen with n.set_snapshots(...)"
             raise InputError([Fault(cause, file=self._draft.file, hint=hint)])
         return step
-
-    def profile(self, values: Array, stem: str) -> tuple[float, str]:
-        """The values as a size and a profile's name, which is blank if they never change."""
-        if values.min() == values.max():
-            return float(values[0]), ""
-        peak = float(np.abs(values).max())
-        shape = values / peak
-        key = shape.round(12).tobytes()
-        if key not in self._names:
-            self._names[key] = f"{stem}_{len(self._names) + 1}"
-            self._draft.profiles[self._names[key]] = np.repeat(shape, self._repeats)
-            self._draft.profiles.pop("constant", None)
-        return peak, self._names[key]

@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from market.records import BASE_MVA
+from market.records import BASE_MVA, Array
 from scenarios.faults import Fault, InputError
 from scenarios.importers.draft import Draft
 from scenarios.importers.pypsa.components import Components, Timeline
-from scenarios.importers.pypsa.units import add_generators, add_storage
+from scenarios.importers.pypsa.links import add_links, storage_buses
+from scenarios.importers.pypsa.storage import add_storage_units, add_stores, solution_of
+from scenarios.importers.pypsa.units import add_generators
 
 _ELECTRIC = ("", "ac", "dc", "electricity", "low voltage")
+_MOST_LOOKAHEAD = 48  # hours
 
 
 def add_network(path: Path, draft: Draft) -> None:
@@ -24,15 +27,26 @@ def add_network(path: Path, draft: Draft) -> None:
     with _offline_pypsa() as pypsa:
         network = _load(pypsa, path)
         timeline = Timeline(network, draft)
-        buses = _electric_buses(network, draft)
+        buses = _electric_buses(network)
+        of_stores = storage_buses(network, buses)
+        known = buses.append(pd.Index(list(of_stores)))
+        others = network.buses.index.difference(known)
+        draft.note("Dropped", "buses of other carriers than electricity", others)
 
         def components(name: str) -> Components:
-            return Components(network.components[name], network, buses, draft)
+            return Components(network.components[name], network, known, draft)
 
-        _add_buses(buses, components("loads"), components("links"), timeline, draft)
         _add_branches(components("lines"), components("transformers"), network, draft)
-        add_generators(components("generators"), network.carriers, timeline, draft)
-        add_storage(components("storage_units"), components("stores"), draft)
+        of_links, through = add_links(components("links"), of_stores, timeline, draft)
+        of_bids = add_generators(components("generators"), network.carriers, timeline, draft)
+        _add_buses(
+            network.buses.loc[buses], components("loads"), [of_links, of_bids], timeline, draft
+        )
+        units, stores = components("storage_units"), components("stores")
+        solution = solution_of(network)
+        add_storage_units(units, solution, draft)
+        add_stores(stores, through, solution, draft)
+        _look_ahead(timeline, draft)
         for name in ("shunt_impedances", "global_constraints", "processes"):
             if hasattr(network, name):
                 draft.note("Dropped", name.replace("_", " "), getattr(network, name).index)
@@ -45,7 +59,7 @@ def add_network(path: Path, draft: Draft) -> None:
 @contextmanager
 def _offline_pypsa() -> Iterator[Any]:
     """PyPSA without its log, and without the check for updates that it makes on reading."""
-    logger = logging.getLogger("pypsa")
+    loggers = [logging.getLogger(name) for name in ("pypsa", "linopy")]
     with warnings.catch_warnings(action="ignore"):
         try:
             import pypsa
@@ -54,13 +68,15 @@ def _offline_pypsa() -> Iterator[Any]:
                 "reading a PyPSA network needs PyPSA. "
                 'In the project\'s folder, run: pip install ".[pypsa]"'
             ) from None
-        level = logger.level
-        logger.setLevel(logging.ERROR)
+        levels = [logger.level for logger in loggers]
+        for logger in loggers:
+            logger.setLevel(logging.ERROR)
         try:
             with pypsa.option_context("general.allow_network_requests", False):
                 yield pypsa
         finally:
-            logger.setLevel(level)
+            for logger, level in zip(loggers, levels, strict=True):
+                logger.setLevel(level)
 
 
 def _load(pypsa: Any, path: Path) -> Any:
@@ -83,38 +99,48 @@ def _load(pypsa: Any, path: Path) -> Any:
     return network
 
 
-def _electric_buses(network: Any, draft: Draft) -> pd.Index:
+def is_pypsa_folder(folder: Path) -> bool:
+    """One that PyPSA exported, or one written by hand with PyPSA's columns."""
+    if any((folder / name).is_file() for name in ("network.csv", "snapshots.csv", "loads.csv")):
+        return True
+    units = folder / "generators.csv"
+    return units.is_file() and b"p_nom" in units.read_bytes()[:10_000].partition(b"\n")[0]
+
+
+def _electric_buses(network: Any) -> pd.Index:
     wired = {bus for k in (network.lines, network.transformers) for bus in (*k.bus0, *k.bus1)}
     buses = network.buses
-    electric = buses.carrier.str.lower().isin(_ELECTRIC) | buses.index.isin(wired)
-    draft.note("Dropped", "buses of other carriers than electricity", buses.index[~electric])
-    return buses.index[electric]
+    return buses.index[buses.carrier.str.lower().isin(_ELECTRIC) | buses.index.isin(wired)]
 
 
 def _add_buses(
-    buses: pd.Index, loads: Components, links: Components, timeline: Timeline, draft: Draft
+    buses: pd.DataFrame,
+    loads: Components,
+    taken: list[dict[str, Array]],
+    timeline: Timeline,
+    draft: Draft,
 ) -> None:
-    demand = {bus: np.zeros(len(loads.snapshots)) for bus in buses}
+    none = np.zeros(len(loads.snapshots))
+    demand = {bus: sum((part.get(bus, none) for part in taken), none) for bus in buses.index}
     loads.list_dropped("q_set")
     for name, mw in loads.series("p_set").items():
         demand[loads.static.bus[name]] -= loads.static.sign[name] * mw.fillna(0.0).to_numpy()
-
-    links.list_dropped("marginal_cost", "marginal_cost_quadratic", "delay")
-    solved = links.dynamic["p0"].reindex(index=links.snapshots, columns=links.static.index)
-    sent = links.series("p_set").fillna(solved).fillna(0.0)
-    for name, mw in sent.items():
-        for port in links.ports:
-            if bus := links.static[f"bus{port}"][name]:
-                efficiency = "efficiency" if port == 1 else f"efficiency{port}"
-                share = -links.series(efficiency)[name] if port else 1
-                demand[bus] += (share * mw).to_numpy()
-        size = f"{name} (up to {mw.abs().max():g} MW)"
-        text = "links, as fixed transfers of p_set, else of the solved flow, else of nothing"
-        draft.note("Approximated", text, [size])
-
+    placed = buses[["x", "y"]].any().any()
     for bus, mw in demand.items():
         peak, profile = timeline.profile(mw, "load")
-        draft.add("buses", bus=bus, load_mw=peak, profile=profile)
+        place = buses.loc[bus, ["x", "y"]].to_dict() if placed else {}
+        draft.add("buses", bus=bus, load_mw=peak, profile=profile, **place)
+
+
+def _look_ahead(timeline: Timeline, draft: Draft) -> None:
+    """PyPSA foresees all its snapshots."""
+    thermal = any("initial_mw" in row for row in draft.tables["generators"])
+    if (thermal or draft.tables["grid_storage"]) and (rest := timeline.hours_after_first_day):
+        hours = draft.keys["simulation.lookahead_hours"] = min(rest, _MOST_LOOKAHEAD)
+        if hours < rest:
+            draft.note(
+                "Approximated", f"foresight over all snapshots, by {hours} hours beyond each day"
+            )
 
 
 def _add_branches(lines: Components, transformers: Components, network: Any, draft: Draft) -> None:
@@ -123,8 +149,8 @@ def _add_branches(lines: Components, transformers: Components, network: Any, dra
         branches.list_dropped("v_ang_min", "v_ang_max", "phase_shift_min", "phase_shift_max")
         static = branches.static
         capacity = branches.capacity("s_nom")
-        draft.note("Assumed", "no limit where s_nom is 0", static.index[capacity == 0])
-        limit = (capacity.where(capacity != 0, np.inf) * branches.mean("s_max_pu")).fillna(0.0)
+        draft.note("Assumed", "no flow where s_nom is 0, as in PyPSA", static.index[capacity == 0])
+        limit = (capacity * branches.mean("s_max_pu")).fillna(0.0)
         shift = branches.mean("phase_shift") if branches is transformers else None
         # In a DC network, PyPSA shares flow by resistance.
         direct = static.bus0.map(network.buses.carrier) == "DC"

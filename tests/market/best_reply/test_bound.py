@@ -1,5 +1,7 @@
 """No offer that is really cleared may earn more than the bound."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,9 +10,8 @@ from market.best_reply.bound import profit_bound
 from market.clearing import clear
 from market.offers import HourlyOffer, Offer, with_offers
 from market.outcome import ClearingError
-from market.records import Rules, SolverOptions
-from market.settlement.accounts import period_profits
-from tests.market.markets import random_market
+from market.records import Contract, Rules, SolverOptions
+from tests.market.markets import bid, market, period_profits, random_market, unit, with_traders
 
 LOWEST, HIGHEST = (0.8, -1.0, 0.0), (3.0, 10.0, 0.3)
 
@@ -64,3 +65,26 @@ def test_under_every_rule_the_bound_holds_in_awkward_markets(first):
     assert len(brackets) > 5
     for found, bound in brackets:
         assert found - 1e-6 * abs(found) - 1e-6 <= bound
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_the_bound_holds_with_bids_stores_links_and_contracts(seed):
+    kinds = ("bids stores links", "bids stores", "links", "outages bids")[seed % 4]
+    day = with_traders(random_market(seed, periods=2), seed, kinds)
+    agent = day.gencos[seed % len(day.gencos)]
+    stores = tuple(replace(s, owner=(agent, s.owner)[seed % 3 % 2]) for s in day.storage)
+    hedge = Contract(agent, np.array([9.0, 14.0]), np.array([20.0, 30.0]), ("", "2")[seed % 2])
+    day = replace(day, storage=stores, contracts=(hedge,))
+    found, bound = bracket(
+        day, Rules(("lmp", "lmp", "hybrid", "redispatch", "lmp")[seed % 5]), seed, 25
+    )
+    assert found - 1e-6 * abs(found) - 1e-6 <= bound < np.inf
+
+
+def test_with_a_contract_and_a_bid_the_bound_is_the_closed_form():
+    """A monopolist with 20 MW sold at 30 faces the price 50 − q/2, at a cost of 10."""
+    day = market({"1": 0}, [unit("A", "1", 10, 100), bid("bid", "1", 100, 50, 0.5)])
+    day = replace(day, contracts=(Contract("A", np.array([20.0]), np.array([30.0])),))
+    levers = Offer(), Offer(markup=40)
+    bound = profit_bound(day, Rules("lmp"), "A", levers, (Offer(), -np.inf), 0.01)
+    assert bound == pytest.approx(50 * 15 + 20 * 5, abs=0.02)

@@ -96,7 +96,7 @@ def test_the_stores_best_answers_lie_within_their_narrowed_reach(seed):
         least_cost(random_market(seed, periods=6, dso=True), Rules()).problem,
         np.random.default_rng(seed),
     )
-    res, stores = problem.resources, problem.store_limits
+    res, stores = problem.resources, problem.day_limits
     cheap = rng.choice([-10.0, 20, 25, 30, 60], (6, 1)) + 0 * res.a
     dear = cheap + rng.choice([0.0, 3, 10], (6, 1))
     low, high = willing_reach(problem, (res.lower, res.upper), (cheap, dear))

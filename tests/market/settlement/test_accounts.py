@@ -8,8 +8,9 @@ from pytest import approx
 from market.clearing import clear
 from market.offers import Offer, with_offers
 from market.records import CostStep, FeederLine, Line, Rules, SolverOptions
-from market.settlement.accounts import production_cost, settle, total_consumer_cost
-from tests.market.markets import feeder, market, unit
+from market.settlement.accounts import settle
+from market.settlement.costs import production_cost
+from tests.market.markets import feeder, market, unit, welfare_of
 
 # A sends 50 MW down the line. B and the DSO's unit make up the rest, and node e sheds 3 MW.
 DSO = feeder(
@@ -67,8 +68,7 @@ def test_each_account(pricing, a, b, dso, others):
     assert accounts[0].profit == approx(a - COSTS["A"])
     assert clearing.payment == approx(a + b + dso)
     assert production_cost(DAY, clearing.outcome) == approx(sum(COSTS.values()) - 9000)
-    revenue = {account.agent: account.revenue for account in accounts}
-    total = total_consumer_cost(DAY, Rules(pricing), clearing.outcome, revenue)
+    total = welfare_of(DAY, Rules(pricing), clearing.outcome)["total_consumer_cost"]
     assert total == approx(-others[0][2] - dso + COSTS["D"])
 
 
@@ -83,4 +83,4 @@ def test_loads_pay_for_what_is_served_and_the_rest_counts_at_the_cap():
     outcome = clear(day, rules, SolverOptions()).outcome
     revenue = {account.agent: account.revenue for account in settle(day, day, rules, outcome)}
     assert revenue == approx({"A": 75_000, "(loads)": -75_000, "(congestion rent)": 0})
-    assert total_consumer_cost(day, rules, outcome, revenue) == approx(130 * 3000 / 4)
+    assert welfare_of(day, rules, outcome)["total_consumer_cost"] == approx(130 * 3000 / 4)

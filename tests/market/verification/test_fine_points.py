@@ -8,12 +8,12 @@ import pytest
 from benchmarks.awkward import awkward_market
 from market.clearing import clear
 from market.records import FeederNode, Rules, SolverOptions
-from market.settlement.accounts import period_profits, settle
+from market.settlement.accounts import settle
 from market.verification import topology
 from market.verification.audit import Audit
 from market.verification.physics import check_physics
 from market.verification.regret import regret_tolerance, regrets
-from tests.market.markets import market, series, three_bus, triangle, unit
+from tests.market.markets import market, period_profits, series, three_bus, triangle, unit
 from tests.market.verification.test_verification import DAY, DSO, cleared, rejected
 
 

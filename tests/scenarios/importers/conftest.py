@@ -3,8 +3,8 @@ from itertools import count
 import numpy as np
 import pytest
 
-from market.clearing import clear
-from market.settlement.accounts import production_cost
+from market.settlement.costs import offered_total
+from market.trading import trade
 from scenarios.importers import import_case
 
 
@@ -55,9 +55,13 @@ class Imported:
         self.day = self.scenario.forecast(self.scenario.dates[0])[0].day
 
     def clear(self, pricing="lmp"):
+        """The other tools' objective: all costs, less the value of what bids buy."""
         scenario = self.scenario.with_overrides({"market.pricing": pricing})
-        outcome = clear(self.day, scenario.rules, scenario.solver_options).outcome
-        return production_cost(self.day, outcome), outcome
+        day, outcome = (
+            trade([self.day], [1], scenario.rules, scenario.solver_options).sessions[0].horizon
+        )
+        wanted = sum(unit.cost_c.sum() for unit in day.units if unit.is_bid) * day.hours
+        return offered_total(day, scenario.rules, outcome) - wanted, outcome
 
 
 @pytest.fixture

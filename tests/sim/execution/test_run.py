@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from agents import market_operator
+from market import trading
 from sim import load_results, load_scenario
 from sim.cli import main
 from sim.recording.columns import COLUMNS
@@ -100,13 +100,13 @@ def test_figures_are_expectations_over_scenarios(tmp_path):
 
 
 def test_one_unproven_scenario_leaves_the_day_without_a_bound(tmp_path, monkeypatch):
-    def unproven_at_high_load(day, rules, options, clear=market_operator.clear):
+    def unproven_at_high_load(day, rules, options, clear=trading.clear):
         clearing = clear(day, rules, options)
         if day.buses[0].load_mw[0] < 100:
             return clearing
         return replace(clearing, status="unproven", lower_bound=None, gap=None)
 
-    monkeypatch.setattr(market_operator, "clear", unproven_at_high_load)
+    monkeypatch.setattr(trading, "clear", unproven_at_high_load)
     scenario = one_bus(tmp_path / "case", [75], scenarios=TWO_SCENARIOS)
     out = run(scenario, tmp_path / "out", "--set", "uncertainty.scenarios=2")
     day = table(out, "days").iloc[0]

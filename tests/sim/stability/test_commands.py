@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from agents.search import game
+from market import trading
 from market.offers import HourlyOffer, Offer
 from scenarios import InputError
 from sim import load_results
@@ -41,7 +41,7 @@ def test_workers_and_interruptions_change_nothing(tmp_path, monkeypatch):
     def run(name, *flags):
         return main(["equilibrium", "triopoly", *QUICK, "--out", str(tmp_path / name), *flags])
 
-    real_clear, clearings, stop_at = game.clear, [], None
+    real_clear, clearings, stop_at = trading.clear, [], None
 
     def counted_clear(*given):
         if len(clearings) == stop_at:
@@ -49,7 +49,7 @@ def test_workers_and_interruptions_change_nothing(tmp_path, monkeypatch):
         clearings.append(given)
         return real_clear(*given)
 
-    monkeypatch.setattr(game, "clear", counted_clear)
+    monkeypatch.setattr(trading, "clear", counted_clear)
     assert run("whole") == 0
     whole, needed = results_in(tmp_path / "whole"), len(clearings)
     assert {"status", "epsilon", "rounds", "agents"} <= json.loads(whole["equilibrium.json"]).keys()

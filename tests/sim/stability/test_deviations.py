@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from agents.search import game
+from market import trading
 from market.offers import Offer
 from market.outcome import ClearingError
 from scenarios import InputError
@@ -154,8 +154,8 @@ def test_unknown_agents_are_refused():
 
 
 def deviate_with_a_faulty_solver(monkeypatch, fault):
-    real_clear = game.clear
-    monkeypatch.setattr(game, "clear", lambda *given: fault(real_clear(*given), *given))
+    real_clear = trading.clear
+    monkeypatch.setattr(trading, "clear", lambda *given: fault(real_clear(*given), *given))
     scenario = load_scenario("triopoly", {"strategy.search_budget": 12})
     return find_deviations(scenario, agents=["A"])
 

@@ -1,5 +1,8 @@
+import re
+
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from benchmarks.cases import pypower_dcopf
 from scenarios import InputError
@@ -71,14 +74,70 @@ def test_what_is_out_of_service_is_dropped_and_listed(triangle, imported):
         assert listed in case.notes
 
 
-def test_a_dc_line_is_a_fixed_transfer_between_islands(new_case, imported):
-    case = new_case().bus(1, 10, kind=3).bus(2, 100, kind=3).gen(1, 99).gen(2, 99, (0, 70, 0))
-    row = "0 0 0 1 1 0 99 0 0 0 0 1 0.05"
-    result = imported(case.write(f"mpc.dcline = [1 2 1 40 {row}; 2 1 0 9 {row}];"))
-    _, outcome = result.clear()
-    assert outcome.dispatch[0] == pytest.approx([10 + 40, 100 - 37])
-    assert outcome.price[0] == pytest.approx([20, 70])
-    assert "Approximated (grid.m): DC lines" in result.notes and "1-2 (40 MW)" in result.notes
+@pytest.mark.parametrize(
+    ("prices", "limits", "sent", "cost"),
+    [
+        ((20, 70), "0 40", 40, 50 * 20 + 63 * 70 + 40 * 2),
+        ((70, 20), "5 40", 5, 15 * 70 + 96.25 * 20 + 5 * 2),
+        ((70, 20), "-8 40", -8, 2 * 70 + 108.6 * 20 - 8 * 2),
+    ],
+)
+def test_a_dc_line_is_a_link_with_matpowers_losses(new_case, imported, prices, limits, sent, cost):
+    case = new_case().bus(1, 10, kind=3).bus(2, 100, kind=3)
+    case.gen(1, 200, (0, prices[0], 0)).gen(2, 200, (0, prices[1], 0))
+    row = f"0 0 0 0 1 1 {limits} 0 0 0 0 1 0.05"
+    costs = "mpc.dclinecost = [2 0 0 2 2 0; 2 0 0 2 9 0];"
+    found, outcome = imported(
+        case.write(f"mpc.dcline = [1 2 1 {row}; 2 1 0 {row}]; {costs}")
+    ).clear()
+    assert outcome.dispatch[0] == pytest.approx([10 + sent, 100 - (0.95 * sent - 1)])
+    assert (found, *outcome.price[0]) == pytest.approx((cost, *prices))
+
+
+def test_a_dispatchable_load_is_a_bid_for_each_block_and_follows_the_profile(
+    triangle, imported, tmp_path
+):
+    triangle.gen(3, 0, low=-30, points=[(-30, -2000), (-10, -900), (0, 0)])
+    reference = pypower_dcopf(triangle.for_pypower())
+    case = imported(triangle.write())
+    assert case.clear()[0] == pytest.approx(reference["f"], rel=1e-7)
+    assert case.scenario.table("demand_bids")[["max_mw", "value"]].to_numpy().tolist() == [
+        [10, 90],
+        [20, 55],
+    ]
+    (tmp_path / "day.csv").write_text("time,load\n2024-03-04T00:00,0.5\n2024-03-04T01:00,1\n")
+    assert list(imported(triangle.path, profiles=tmp_path / "day.csv").day.units[-1].min_mw) == [
+        -10,
+        -20,
+    ]
+
+
+def test_a_cubic_cost_is_approximated_within_the_error_stated(new_case, imported):
+    case = imported(new_case().bus(1, 130, kind=3).gen(1, 300, (2e-5, 0.01, 20, 5)).write())
+    cost, outcome = case.clear()
+    errors = re.search(r"cost within (\S+) an hour, price within (\S+)\)", case.notes).groups()
+    assert abs(cost - 2817.94) <= float(errors[0]) < 1
+    assert abs(outcome.price[0, 0] - 23.614) <= float(errors[1]) < 0.2
+
+
+def test_repeated_points_of_a_curve_count_once(new_case, imported):
+    case = (
+        new_case().bus(1, 50, kind=3).gen(1, 90, points=[(0, 0), (40, 400), (40, 400), (90, 1400)])
+    )
+    assert imported(case.gen(1, 0, points=[(0, 0)] * 3).write()).clear()[0] == pytest.approx(600)
+
+
+@pytest.mark.parametrize("in_a_struct", [True, False])
+def test_a_mat_file_is_read_as_its_text_is(triangle, imported, tmp_path, in_a_struct):
+    matrices = triangle.for_pypower()
+    savemat(tmp_path / "case.mat", {"mpc": matrices} if in_a_struct else matrices)
+    assert (
+        imported(tmp_path / "case.mat").scenario.fingerprint
+        == imported(triangle.write()).scenario.fingerprint
+    )
+    (tmp_path / "case.mat").write_bytes(b"not a case" * 30)
+    with pytest.raises(InputError, match="no readable"):
+        imported(tmp_path / "case.mat")
 
 
 def test_a_curve_whose_price_falls_is_made_convex_and_listed(triangle, imported):
@@ -110,7 +169,7 @@ def test_a_case_without_costs_needs_a_price(triangle, imported):
         (lambda case: case.branch(1, 8), "mpc.branch row 4: T_BUS 8 is not in mpc.bus"),
         (lambda case: case.branch(1, 2, rate=-1), "RATE_A -1 is negative"),
         (lambda case: case.gen(1, 5, low=9), "mpc.gen row 4: PMIN is 9 and PMAX 5"),
-        (lambda case: case.gen(1, 5, (1, 0, 2, 0)), "mpc.gencost row 4 is a polynomial"),
+        (lambda case: case.gen(1, np.inf, (1, 0, 2, 0)), "mpc.gencost row 4 is a polynomial"),
         (lambda case: case.gen(1, 5, (-1, 2, 0)), "negative quadratic term"),
         (lambda case: case.gen(1, 5, points=[(5, 1), (5, 2)]), "rising MW"),
         (lambda case: case.matrices["gencost"].pop(), "2 rows for 3 generators"),

@@ -71,21 +71,18 @@ def test_what_is_lost_is_listed(network, exported, imported):
         "other carriers than electricity: boiler",
         "loads at buses of other carriers: warmth",
         "links at buses of other carriers: pump",
-        "cable (up to 0 MW)",
         "inactive generators: old",
-        "ramp_limit_up of generators: coal\n",
-        "anywhere from 0 MW: coal",
         "marginal_cost of generators, by its mean: coal",
         "fixed at p_nom: new",
-        "cannot charge: dam",
+        "nothing to give: dam",
         "standing_loss of stores: tank",
-        "half full: tank",
+        "cyclic storage starts",
         "global constraints: co2",
     ):
         assert listed in case.notes
     coal = next(unit for unit in case.day.units if unit.name == "coal")
-    assert (coal.cost_b, coal.min_mw.max()) == (3, 0)
-    assert case.clear()[1].feeders[0].soc[-1] == pytest.approx([4])
+    assert (coal.cost_b, coal.min_mw.max()) == (3, 4.5)
+    assert [store.name for store in case.day.storage] == ["tank"]
 
 
 def test_long_snapshots_become_hours(network, exported, imported):

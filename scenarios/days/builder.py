@@ -1,23 +1,30 @@
 """Builds the market's records for one day, with policies and events applied."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
 from market.records import (
+    LOADS,
     Array,
     Bus,
+    Contract,
     CostStep,
     Dso,
     FeederLine,
     FeederNode,
     Line,
+    Link,
     MarketDay,
     Storage,
     Unit,
+    demand_bid,
 )
+from scenarios.days.periods import Periods
+from scenarios.days.thermal import given_state, reserves_of, thermal_of
 from scenarios.policies.events import fuel_factors, lines_out, units_out
 from scenarios.reading.inputs import Inputs
 from scenarios.reading.typed_rows import Row
@@ -48,10 +55,8 @@ class DayBuilder:
     def __init__(self, inputs: Inputs, day: date) -> None:
         self.tables = inputs.tables
         self.policy = inputs.settings.policy
-        profiles = inputs.series.get("profiles")
-        self.periods = profiles.stamps[profiles.days[day]] if profiles else (f"{day}T00:00",)
-        minutes = profiles.minutes if profiles else inputs.settings.simulation.period_minutes
-        self.hours = (minutes or 60) / 60
+        self.inputs, self.time = inputs, Periods(inputs, day)
+        self.periods, self.given = self.time.stamps, self.time.of_table("commitment")
         self.steps = cost_steps(inputs)
         self.fuel_factors = fuel_factors(inputs, day)
         self.units_out = units_out(inputs, day)
@@ -61,29 +66,63 @@ class DayBuilder:
         self.lines = tuple(
             self._line(row) for row in self.tables["lines"] if row["line"] not in out
         )
+        self.links = [row for row in self.tables["links"] if row["link"] not in out]
         self.feeder_rows: dict[tuple[str, str], list[Row]] = defaultdict(list)
         for name in ("feeder_nodes", "feeder_lines", "feeder_generators", "storage"):
             for row in self.tables[name]:
                 self.feeder_rows[name, row["dso"]].append(row)
 
     def build(self, profiles: Mapping[str, Array]) -> MarketDay:
-        shapes = {"": np.ones(len(self.periods)), **profiles}
-        merged = self.policy.new_owners
-        return MarketDay(
+        shapes, tables = self.time.shapes(profiles), self.tables
+        day = MarketDay(
             periods=self.periods,
-            hours=self.hours,
-            buses=tuple(Bus(row["bus"], self._load(row, shapes)) for row in self.tables["buses"]),
+            hours=self.time.hours,
+            buses=tuple(Bus(row["bus"], self._load(row, shapes)) for row in tables["buses"]),
             lines=self.lines,
-            units=tuple(
-                self._unit(row, merged.get(row["owner"], row["owner"]), row["bus"], shapes)
-                for row in self.tables["generators"]
+            units=(
+                *(self._unit(r, self._owner(r), r["bus"], shapes) for r in tables["generators"]),
+                *(_bid(row, shapes) for row in tables["demand_bids"]),
+                *self._responsive(tables["buses"], "bus", LOADS, shapes),
             ),
-            dsos=tuple(self._dso(row, shapes) for row in self.tables["dsos"]),
+            dsos=tuple(self._dso(row, shapes) for row in tables["dsos"]),
+            storage=tuple(map(self._grid_storage, tables["grid_storage"])),
+            links=tuple(_link(row, shapes) for row in self.links),
+            contracts=tuple(
+                Contract(
+                    self._owner(r),
+                    r["mw"] * shapes[r["profile"]],
+                    r["strike"] * shapes[""],
+                    r["bus"],
+                )
+                for r in tables["contracts"]
+            ),
+            lookahead=self.time.lookahead,
         )
+        if not tables["reserves"]:
+            return day
+        return replace(day, reserves=tuple(reserves_of(self.inputs, day, shapes)))
+
+    def _owner(self, row: Row) -> str:
+        return self.policy.new_owners.get(row["owner"], row["owner"])
+
+    def _following(self, row: Row, shapes: Mapping[str, Array]) -> Array:
+        return row["load_mw"] * self.policy.load_scale * shapes[row["profile"]]
 
     def _load(self, row: Row, shapes: Mapping[str, Array]) -> Array:
-        following = row["load_mw"] * self.policy.load_scale * shapes[row["profile"]]
-        return following + row["constant_load_mw"]
+        """What does not answer prices."""
+        load = self._following(row, shapes)
+        return load - self.policy.responsive_share * np.maximum(load, 0.0) + row["constant_load_mw"]
+
+    def _responsive(
+        self, rows: Iterable[Row], place: str, owner: str, shapes: Mapping[str, Array]
+    ) -> Iterator[Unit]:
+        share, price = self.policy.responsive_share, self.policy.responsive_price
+        for row in rows if share else ():
+            if row["load_mw"] > 0 or (row["load_mw"] and row["profile"]):
+                most = share * np.maximum(self._following(row, shapes), 0.0)
+                slope = np.divide(price, most, out=0 * most, where=most > 1e-9)
+                where = row[place] if owner == LOADS else f"{owner}.{row[place]}"
+                yield demand_bid(f"(load at {where})", row[place], most, price, slope, owner)
 
     def _line(self, row: Row) -> Line:
         return Line(
@@ -93,6 +132,9 @@ class DayBuilder:
             reactance_pu=row["reactance_pu"] * row["tap"],
             limit_mw=row["limit_mw"] * self.policy.line_rating_scale,
             phase_shift_deg=row["phase_shift_deg"],
+            contingency=row["contingency"],
+            emergency_mw=row["emergency_mw"]
+            and row["emergency_mw"] * self.policy.line_rating_scale,
         )
 
     def _unit(self, row: Row, owner: str, bus: str, shapes: Mapping[str, Array]) -> Unit:
@@ -108,7 +150,7 @@ class DayBuilder:
             bus=bus,
             cost_a=row["cost_a"] * fuel,
             cost_b=row["cost_b"] * fuel + self.policy.carbon_price * row["emission_rate"],
-            min_mw=np.minimum(_scaled(row["min_mw"], size), max_mw),
+            min_mw=np.minimum(_scaled(row["min_mw"], size) * shapes[row["min_profile"]], max_mw),
             max_mw=max_mw,
             cost_c=_scaled(row["cost_c"] * fuel, size),
             steps=tuple(
@@ -117,6 +159,8 @@ class DayBuilder:
                 if fuel and growth
             ),
             emission_rate=row["emission_rate"],
+            thermal=thermal_of(row, fuel),
+            on=given_state(row, self.given, len(self.periods), is_out),
         )
 
     def _dso(self, row: Row, shapes: Mapping[str, Array]) -> Dso:
@@ -133,11 +177,17 @@ class DayBuilder:
                 FeederLine(r["from_node"], r["to_node"], r["resistance_ohm"], r["limit_mw"])
                 for r in self.feeder_rows["feeder_lines", name]
             ),
-            units=tuple(
-                self._unit(unit, name, unit["node"], shapes)
-                for unit in self.feeder_rows["feeder_generators", name]
+            units=(
+                *(
+                    self._unit(u, name, u["node"], shapes)
+                    for u in self.feeder_rows["feeder_generators", name]
+                ),
+                *self._responsive(self.feeder_rows["feeder_nodes", name], "node", name, shapes),
             ),
-            storage=tuple(self._storage(r) for r in self.feeder_rows["storage", name]),
+            storage=tuple(
+                self._storage(r, r["node"], self.policy.dso_flexibility)
+                for r in self.feeder_rows["storage", name]
+            ),
             limit_mw=row["limit_mw"],
             base_kv=row["base_kv"] or 1.0,
             v_root=row["v_root"],
@@ -150,12 +200,19 @@ class DayBuilder:
         up, down = row["shift_up"] * scale, min(row["shift_down"] * scale, 1.0)
         return FeederNode(row["node"], self._load(row, shapes), up, down)
 
-    def _storage(self, row: Row) -> Storage:
-        size = self.policy.storage_scale
-        power = size if self.policy.dso_flexibility else 0.0
+    def _grid_storage(self, row: Row) -> Storage:
+        store = self._storage(row, row["bus"], True)
+        return replace(store, owner=self._owner(row), cost=row["cost"], ends_free=row["ends_free"])
+
+    def _storage(self, row: Row, place: str, in_use: bool) -> Storage:
+        size, carries_over = (
+            self.policy.storage_scale,
+            self.inputs.settings.simulation.lookahead_hours,
+        )
+        power = size if in_use else 0.0
         return Storage(
             name=row["name"],
-            node=row["node"],
+            node=place,
             charge_mw=_scaled(row["charge_mw"], power),
             discharge_mw=_scaled(row["discharge_mw"], power),
             soc_min_mwh=row["soc_min_mwh"] * size,
@@ -163,4 +220,24 @@ class DayBuilder:
             soc_initial_mwh=row["soc_initial_mwh"] * size,
             charge_efficiency=row["charge_efficiency"],
             discharge_efficiency=row["discharge_efficiency"],
+            soc_final_mwh=row["soc_initial_mwh"] * size if carries_over else None,
         )
+
+
+def _bid(row: Row, shapes: Mapping[str, Array]) -> Unit:
+    most = row["max_mw"] * shapes[row["profile"]]
+    return demand_bid(row["name"], row["bus"], most, row["value"], row["value_slope"])
+
+
+def both_ways(row: Row, name: str) -> tuple[float, float]:
+    """A link's column, and the same for the way back."""
+    back = row[f"reverse_{name}"]
+    return row[name], row[name] if back is None else back
+
+
+def _link(row: Row, shapes: Mapping[str, Array]) -> Link:
+    limit = back = row["limit_mw"] * shapes[row["profile"]]
+    if row["reverse_limit_mw"] is not None:
+        back = row["reverse_limit_mw"] * shapes[row["reverse_profile"]]
+    figures = (*both_ways(row, "efficiency"), *both_ways(row, "cost"))
+    return Link(row["link"], row["from_bus"], row["to_bus"], limit, back, *figures)

@@ -1,0 +1,152 @@
+"""A day's trading from the offers on: commitment, each scenario's clearing, and real time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from time import perf_counter
+
+from market.clearing import clear
+from market.commitment.search import Progress
+from market.commitment.solve import Commitment, commit
+from market.horizon import State, kept, kept_outcome
+from market.outcome import Clearing, ClearingError
+from market.problem.fleet import as_committed
+from market.records import MarketDay, Rules, SolverOptions
+from market.settlement.accounts import Account, Delivery, settle
+from market.settlement.costs import offered_total
+from market.verification.audit import Audit
+from market.verification.fleet import check_commitment, short_runs
+from market.verification.regret import regrets
+
+
+@dataclass(frozen=True, eq=False)
+class Session:
+    """One scenario, cleared and verified. Only `horizon` still has the look-ahead."""
+
+    weight: float
+    rules: Rules
+    asked: MarketDay  # the offers, before the commitment
+    offered: MarketDay  # as committed
+    clearing: Clearing
+    horizon: Delivery
+    real_time: Delivery | None
+    seconds: float  # building, solving, bounding and verifying
+
+    @property
+    def delivered(self) -> Delivery:
+        return self.real_time or Delivery(self.offered, self.clearing.outcome)
+
+    @cached_property
+    def revenue(self) -> dict[str, float]:
+        """By account, summing to zero. It does not depend on true costs."""
+        return {account.agent: account.revenue for account in self.accounts(self.delivered.day)}
+
+    def accounts(self, true_day: MarketDay) -> tuple[Account, ...]:
+        """`true_day` is the one delivered, as decided."""
+        real_time = self.real_time and Delivery(true_day, self.real_time.outcome)
+        return settle(true_day, self.offered, self.rules, self.clearing.outcome, real_time)
+
+    @cached_property
+    def audit(self) -> Audit:
+        return Audit(self.horizon.day, self.rules)
+
+    @cached_property
+    def regrets(self) -> dict[str, float]:
+        """Worked out again from the published outcome, for the agents' own check."""
+        return regrets(self.audit, self.horizon.outcome)
+
+
+@dataclass(frozen=True, eq=False)
+class Trading:
+    sessions: tuple[Session, ...]
+    commitment: Commitment
+    cost: float | None = None  # if units are committable: expected, at the offers, with look-ahead
+    bound: float | None = None  # on that, for any commitment
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def open_cost(self) -> float:
+        """What another commitment might save; inf if that is unknown."""
+        if self.cost is None:
+            return 0.0
+        return float("inf") if self.bound is None else self.cost - self.bound
+
+    @property
+    def state(self) -> State:
+        outcomes = [session.delivered.outcome for session in self.sessions]
+        return State.after(self.sessions[0].offered, outcomes, [s.weight for s in self.sessions])
+
+    def decided(self, true_day: MarketDay) -> MarketDay:
+        """A day at true costs, with the units that are on, and without its look-ahead."""
+        return kept(self.commitment.applied_to(true_day))
+
+
+def trade(
+    days: Sequence[MarketDay],
+    weights: Sequence[float],
+    rules: Rules,
+    options: SolverOptions,
+    actual: MarketDay | None = None,
+    held: Commitment | None = None,
+    progress: Progress | None = None,
+) -> Trading:
+    """All days hold offers. With `actual` there is a real-time market. A `held` commitment is
+    taken as it is."""
+    commitment = held or Commitment({})
+    if days[0].commits and not held:
+        commitment = commit(days, weights, rules, options, progress)
+        check_commitment(days[0], commitment.applied_to(days[0]))
+    real_time, warnings = _real_time(actual, commitment, rules, options) if actual else (None, ())
+    sessions = []
+    for number, (day, weight) in enumerate(zip(days, weights, strict=True), start=1):
+        started, committed = perf_counter(), as_committed(commitment.applied_to(day))
+        try:
+            whole = clear(committed, rules, options)
+        except ClearingError as error:
+            if len(days) == 1:
+                raise
+            raise ClearingError(f"scenario {number} of {len(days)}: {error}") from error
+        clearing = replace(whole, outcome=kept_outcome(day, whole.outcome))
+        horizon, seconds = Delivery(committed, whole.outcome), perf_counter() - started
+        sessions.append(
+            Session(
+                weight, rules, kept(day), kept(committed), clearing, horizon, real_time, seconds
+            )
+        )
+    trading = Trading(tuple(sessions), commitment, warnings=warnings)
+    return _with_commitment_cost(trading, rules, options) if days[0].commits else trading
+
+
+def _real_time(
+    actual: MarketDay, commitment: Commitment, rules: Rules, options: SolverOptions
+) -> tuple[Delivery, tuple[str, ...]]:
+    """The same offers and commitment at nodal prices, with the reserves released."""
+    day = replace(as_committed(commitment.applied_to(actual)), reserves=(), contracts=())
+    try:
+        clearing = clear(day, replace(rules, pricing="lmp"), options)
+    except ClearingError as error:
+        raise ClearingError(f"in real time: {error}") from error
+    warnings = tuple(f"in real time: {warning}" for warning in clearing.warnings)
+    return Delivery(kept(day), kept_outcome(day, clearing.outcome)), warnings
+
+
+def _with_commitment_cost(trading: Trading, rules: Rules, options: SolverOptions) -> Trading:
+    """The cost comes from the verified dispatch. A bound above it is a numerical failure."""
+    horizons = [(session.weight, *session.horizon) for session in trading.sessions]
+    cost = sum(w * offered_total(day, rules, o.least_cost or o) for w, day, o in horizons)
+    bound = cost if trading.commitment.bound is None else trading.commitment.bound
+    size, day, warnings = max(abs(cost), 1e-9), trading.sessions[0].offered, [*trading.warnings]
+    if early := [u.name for u in day.units if u.on is not None and short_runs(u, day.hours)]:
+        warnings.append(
+            f"an outage or the given commitment breaks a minimum time of {', '.join(early)}"
+        )
+    if not -float("inf") < bound <= cost + 1e-6 * size:
+        warnings.append("no bound on the commitment's cost was proven")
+        return replace(trading, cost=cost, warnings=tuple(warnings))
+    if (gap := (cost - bound) / size) > max(options.commitment_target, 1e-6):
+        warnings.append(
+            f"the commitment ended at a gap of {gap:.2%}, above its target; a cheaper one may "
+            f"exist. "
+            "Raise solver.commitment_time_limit"
+        )
+    return replace(trading, cost=cost, bound=min(bound, cost), warnings=tuple(warnings))

@@ -1,0 +1,1 @@
+"""From checked tables to the market's records for one day."""
