@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 from market.records import MarketDay, Rules, SolverOptions
 from scenarios import stored
-from scenarios.checks.settings import check_settings, missing_days
+from scenarios.checks.settings import check_settings, missing_days, missing_values
 from scenarios.checks.tables import check_tables, nonnegative_profiles
 from scenarios.checks.trade import check_trade
 from scenarios.days.builder import DayBuilder
+from scenarios.days.periods import Periods
 from scenarios.days.thermal import is_thermal
-from scenarios.faults import Fault, Findings, InputError, shown, suggest
+from scenarios.faults import FAULTS_PER_FILE, Fault, Findings, InputError, shown, suggest
 from scenarios.policies.events import lines_out, units_out
 from scenarios.policies.layers import read_inputs, with_changes
 from scenarios.reading.dotted_keys import OVERRIDE, Change, read_changes
@@ -106,6 +107,11 @@ class Scenario:
         scenarios = weighted_profiles(self._inputs, day)
         return tuple(Forecast(weight, builder.build(profiles)) for weight, profiles in scenarios)
 
+    def periods_on(self, day: date) -> int:
+        """How many the day has, without its look-ahead."""
+        periods = Periods(self._inputs, self._day(day))
+        return len(periods.stamps) - periods.lookahead
+
     def actual(self, day: date | str) -> MarketDay | None:
         """The day as it turns out, if there is a real-time market."""
         if not self.settings.market.real_time:
@@ -121,6 +127,14 @@ class Scenario:
         thermal = any(map(is_thermal, tables["generators"]))
         return bool(self.settings.simulation.lookahead_hours) or free or thermal
 
+    @cached_property
+    def repeats(self) -> bool:
+        """Whether its days differ in nothing but their date."""
+        inputs, outages = self._inputs, self.settings.outages
+        rates = (row["outage_rate"] for row in (*inputs.units, *inputs.tables["lines"]))
+        by_chance = outages.unit_rate or outages.line_rate or any(rates)
+        return not (inputs.series or inputs.tables["events"] or by_chance or self.carries_state)
+
     def outages(self, day: date | str) -> tuple[str, ...]:
         """What is out on that day, by an event or by chance: "line 2-4", "unit G1"."""
         day = self._day(day)
@@ -134,7 +148,13 @@ class Scenario:
             raise InputError(f"the day {error}, but is {shown(given)}") from None
         if cause := missing_days(self._inputs, (day,)):
             raise InputError(cause)
+        if faults := list(missing_values(self._inputs, (day,))):
+            raise InputError(faults[:FAULTS_PER_FILE])
         return day
+
+    def count(self, name: str) -> int:
+        """The rows of a table of elements."""
+        return len(self._inputs.tables[name])
 
     def table(self, name: str) -> "pd.DataFrame":
         """A copy of an input table, with its cells overridden but no `policy` key applied."""

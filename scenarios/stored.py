@@ -19,7 +19,6 @@ from scenarios.schema.tables import (
     FORMAT_VERSION,
     READABLE_VERSIONS,
     TABLES,
-    WITH_GAPS,
 )
 
 _KIND = "gridgame scenario"
@@ -131,7 +130,8 @@ def _series(name: str, stored: dict[str, Any]) -> Series:
         not TABLES[name].has_profiles
         or series.minutes not in PERIOD_MINUTES
         or len(series.scenarios) != (len(stamps) if name == "scenarios" else 0)
-        or (name not in WITH_GAPS and not np.isfinite(values).all())
+        or np.isinf(values).any()
+        or (name == "scenarios" and series.has_gaps)
         or (name == "profiles" and not stamps)
     ):
         raise ValueError(f"{name} is not a valid series")

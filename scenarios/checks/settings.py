@@ -2,14 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
+from itertools import islice
 from math import inf
 
 import numpy as np
 
 from scenarios.checks.tables import nonnegative_profiles, shifts
 from scenarios.days.builder import cost_steps, is_renewable
-from scenarios.faults import Fault, Findings, listed, shown, suggest
+from scenarios.days.periods import Periods
+from scenarios.faults import FAULTS_PER_FILE, Fault, Findings, listed, shown, suggest
 from scenarios.policies.events import fuel_factors
 from scenarios.reading.inputs import Inputs
 from scenarios.schema import limits
@@ -82,6 +85,30 @@ def _dates(inputs: Inputs) -> Iterator[Fault]:
     if cause := missing_days(inputs, inputs.dates):
         start_is_wrong = missing_days(inputs, inputs.dates[:1])
         yield inputs.fault("simulation.start" if start_is_wrong else "simulation.days", cause)
+    else:
+        yield from islice(missing_values(inputs, inputs.dates), FAULTS_PER_FILE + 1)
+
+
+def missing_values(inputs: Inputs, days: tuple[date, ...]) -> Iterator[Fault]:
+    """What is wrong with the profiles in use, on these days and in their look-ahead."""
+    profiles = inputs.series.get("profiles")
+    if profiles is None or not profiles.has_gaps:
+        return
+    followed = inputs.followed()
+    in_use = np.array([name in followed for name in profiles.names])
+    for day in days:
+        first = profiles.days[day].start
+        rows = slice(first, first + len(Periods(inputs, day).stamps))
+        faults: dict[Fault, None] = {}
+        for row, place in np.argwhere(np.isnan(profiles.values[rows]) & in_use):
+            stamp, name = profiles.stamps[first + row], profiles.names[place]
+            keys = ((stamp, name), (stamp, ""), (stamp[:10], name), (stamp[:10], ""))
+            fault = next((profiles.flaws[key] for key in keys if key in profiles.flaws), None)
+            fault = fault or Fault(f"gap: there is no value at {stamp}", profiles.file, None, name)
+            if not fault.hint and not any(key in profiles.flaws for key in keys[2:]):
+                fault = replace(fault, hint="files.fill_gaps interpolates short gaps")
+            faults[fault] = None
+        yield from faults
 
 
 def _profile_values(inputs: Inputs) -> Iterator[Fault]:

@@ -5,7 +5,6 @@ from math import inf
 
 import numpy as np
 
-from market.problem.islands import island_labels
 from market.records import Array, MarketDay, Reserve, Thermal
 from scenarios.policies.edits import matching
 from scenarios.reading.inputs import Inputs
@@ -61,6 +60,8 @@ def providers(reserve: Row, inputs: Inputs) -> list[Row]:
 def reserves_of(inputs: Inputs, day: MarketDay, shapes: Mapping[str, Array]) -> Iterator[Reserve]:
     """Where a reserve's units lie in several islands, only those in the one with most load
     count."""
+    from market.problem.islands import island_labels  # it loads SciPy, which takes long
+
     labels = island_labels(day)
     island = dict(zip((bus.name for bus in day.buses), labels.tolist(), strict=True))
     sizes = {row["bus"]: row["load_mw"] + row["constant_load_mw"] for row in inputs.tables["buses"]}

@@ -4,11 +4,12 @@ from pathlib import Path
 
 from scenarios.faults import Fault, Findings, InputError, listed, shown, suggest
 from scenarios.importers.draft import Draft
+from scenarios.reading.picks import Pick
+from scenarios.reading.series_files import SeriesFile
 from scenarios.reading.text_rows import read_file
-from scenarios.reading.time_series import read_series
 from scenarios.reading.typed_rows import read_rows
 from scenarios.schema.columns import Column, Table, spelling
-from scenarios.schema.settings import Files
+from scenarios.schema.settings import Files, Simulation
 from scenarios.schema.tables import LOAD_TABLES, TABLES
 
 _OWNERS = Table(
@@ -44,19 +45,20 @@ def add_profiles(path: Path, load_profile: str, files: Files, draft: Draft) -> N
     if draft.profiles:
         hint = "Leave out --profiles, and edit the imported profiles.csv"
         raise InputError(Fault("has snapshots of its own", draft.file, hint=hint))
-    findings = Findings()
+    findings, column = Findings(), spelling(load_profile)
     try:
         sheet = read_file(path, "profiles", files.encoding, findings)
-        series = read_series(sheet, TABLES["profiles"], files, findings)
+        opened = SeriesFile(sheet, TABLES["profiles"], files, Simulation(), findings)
+        found = opened.read([Pick(column, column)])
+        findings.add(*(fault for series in found for fault in series.flaws.values()))
     except InputError as error:
         findings.add(*error.faults)
     _conclude(findings, path, draft)
-    columns = dict(zip(series.names, series.values.T, strict=True))
-    column = spelling(load_profile)
+    columns = {n: v for series in found for n, v in zip(series.names, series.values.T, strict=True)}
     if column not in columns:
-        hint = f"Name the loads' column with --load-profile: {listed(columns, 14)}"
+        hint = f"Name the loads' column with --load-profile: {listed(opened.offered, 14)}"
         raise InputError(Fault(f"has no column {shown(load_profile)}", path.name, hint=hint))
-    draft.profiles = {"time": [stamp.isoformat() for stamp in series.stamps], **columns}
+    draft.profiles = {"time": [stamp.isoformat() for stamp in found[0].stamps], **columns}
     for table in (*LOAD_TABLES, "demand_bids"):
         for row in draft.tables[table]:
             row["profile"] = column

@@ -7,14 +7,15 @@ from scenarios.faults import Fault, Findings, InputError
 from scenarios.policies.edits import edit_rows, edit_series
 from scenarios.reading.dotted_keys import Change, build_settings, read_changes
 from scenarios.reading.inputs import Inputs
+from scenarios.reading.series_tables import SeriesReader
 from scenarios.reading.sources import Layer, find_sheets
 from scenarios.reading.text_rows import Sheet
-from scenarios.reading.time_series import Series, read_series
-from scenarios.reading.timeline import align, order_profiles
+from scenarios.reading.time_series import Series
 from scenarios.reading.typed_rows import Tables, read_rows
+from scenarios.schema.settings import Files
 from scenarios.schema.tables import ELEMENT_TABLES, TABLES
 
-_TIME_BASIS = {"profiles", "simulation.timezone", "simulation.period_minutes"}
+_TIME_BASIS = {"profiles", "profile_sources", "simulation.timezone", "simulation.period_minutes"}
 
 
 def read_inputs(layers: list[Layer], overrides: list[Change], findings: Findings) -> Inputs:
@@ -28,7 +29,7 @@ def read_inputs(layers: list[Layer], overrides: list[Change], findings: Findings
         *overrides,
     ]
     settings, faulty = build_settings(changes, findings)
-    sheets: dict[str, tuple[Sheet | None, int]] = {}
+    sheets: dict[str, tuple[list[Sheet], int]] = {}
     file_settings = []
     for depth, layer in enumerate(layers):
         # How files are spelled is a fact about their own folder, unless a later layer says so.
@@ -39,27 +40,13 @@ def read_inputs(layers: list[Layer], overrides: list[Change], findings: Findings
         sheets |= {name: (sheet, depth) for name, sheet in found.items()}
 
     tables: Tables = dict.fromkeys(ELEMENT_TABLES, ())
-    series: dict[str, Series] = {}
-    for name in TABLES:
-        if name not in sheets:
-            continue
+    for name in (name for name in ELEMENT_TABLES if name in sheets):
         table = TABLES[name].in_currency(settings.market.currency)
-        sheet, depth = sheets[name]
+        own_sheets, depth = sheets[name]
         try:
-            if sheet is None or (table.has_profiles and faulty & _TIME_BASIS):
+            if not own_sheets:
                 raise InputError([])
-            if not table.has_profiles:
-                tables[name] = read_rows(sheet, table, file_settings[depth], findings)
-                continue
-            raw = read_series(sheet, table, file_settings[depth], findings)
-            if name == "profiles":
-                series[name] = order_profiles(raw, settings.simulation, findings)
-            elif "profiles" in series:
-                series[name] = align(
-                    raw, series["profiles"], settings.simulation, findings, name == "commitment"
-                )
-            else:
-                raise InputError(Fault("needs a table of profiles beside it", sheet.file))
+            tables[name] = read_rows(own_sheets[0], table, file_settings[depth], findings)
         except InputError as error:
             findings.add(*error.faults)
             faulty.add(name)
@@ -74,8 +61,41 @@ def read_inputs(layers: list[Layer], overrides: list[Change], findings: Findings
     origins = {change.key: change.file for change in changes}
     set_by_bundle = {c.key: layer.is_bundled for layer in layers for c in layer.changes}
     bundled = {key for key, found in set_by_bundle.items() if found} - {c.key for c in overrides}
-    inputs = Inputs(settings, tables, series, frozenset(faulty), origins, frozenset(bundled))
-    return _with_edits(inputs, edits + overrides, findings)
+    inputs = Inputs(settings, tables, {}, frozenset(faulty), origins, frozenset(bundled))
+    # The rows come first, since they say which series are needed.
+    edits += overrides
+    inputs = _with_edits(inputs, [c for c in edits if c.section in ELEMENT_TABLES], findings)
+    found_files = {name: (own, file_settings[depth]) for name, (own, depth) in sheets.items()}
+    inputs = _with_series(SeriesReader(inputs, tables, findings), found_files)
+    return _with_edits(inputs, [c for c in edits if c.section not in ELEMENT_TABLES], findings)
+
+
+def _with_series(reader: SeriesReader, found: dict[str, tuple[list[Sheet], Files]]) -> Inputs:
+    inputs, series = reader.inputs, dict[str, Series]()
+    faulty = set(inputs.faulty)
+    if "profiles" not in found:
+        for row in inputs.tables["profile_sources"][:1]:
+            reader.findings.add(row.fault("column", "there is no profiles.csv or folder profiles"))
+    for name in (name for name in TABLES if name not in ELEMENT_TABLES):
+        is_picked = name == "actuals" and "profiles" in series and reader.actual_picks
+        if name not in found and not is_picked:
+            continue
+        sheets, files = found.get(name) or ([], found["profiles"][1])
+        try:
+            if (name in found and not sheets) or faulty & _TIME_BASIS:
+                raise InputError([])
+            if name == "profiles":
+                series[name] = reader.profiles(sheets, files)
+            elif "profiles" not in series:
+                raise InputError(Fault("needs a table of profiles beside it", sheets[0].file))
+            elif name == "actuals":
+                series[name] = reader.actuals(sheets, files, series["profiles"])
+            else:
+                series[name] = reader.other(name, sheets[0], files, series["profiles"])
+        except InputError as error:
+            reader.findings.add(*error.faults)
+            faulty.add(name)
+    return replace(inputs, series=series, faulty=frozenset(faulty))
 
 
 def with_changes(inputs: Inputs, changes: list[Change], findings: Findings) -> Inputs:
@@ -84,7 +104,8 @@ def with_changes(inputs: Inputs, changes: list[Change], findings: Findings) -> I
     before, after = inputs.settings.flat(), settings.flat()
     for change in changes:
         shapes_reading = change.section == "files" or change.key in _TIME_BASIS
-        if shapes_reading and before.get(change.key) != after.get(change.key):
+        is_new = before.get(change.key) != after.get(change.key)
+        if (shapes_reading and is_new) or change.section == "profile_sources":
             cause = "decides how the files are read, so it cannot change once they are loaded"
             findings.add(change.fault(cause, "Give it when loading the scenario"))
     origins = inputs.origins | {change.key: change.file for change in changes}

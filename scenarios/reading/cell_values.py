@@ -60,7 +60,9 @@ def tidy(text: str) -> str:
 def decimal_mark_of(texts: Iterable[str]) -> str | None:
     """The mark of the first number that can be read in one way only."""
     for text in texts:
-        if ("." in text or "," in text) and (digits := _DIGITS.search(text[:60])):
+        if ("." in text or "," in text) and (
+            digits := _DIGITS.search(_GROUP_SPACE.sub("", text[:60]))
+        ):
             marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(digits[0])]
             if len(marks) == 1:
                 return marks[0]

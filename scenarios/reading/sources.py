@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -118,7 +119,7 @@ def _settings_file(entries: list[Path]) -> list[Path]:
 
 def _read_settings(path: Path, prefix: str, findings: Findings) -> list[Change]:
     file = prefix + path.name
-    text = read_text(path, file, limits.SETTINGS_BYTES, None, findings)
+    text = read_text(path, file, limits.SETTINGS_BYTES, _own_encoding(path), findings)
     if not text.strip():
         findings.warn(Fault("is empty, so it sets no key", file))
     try:
@@ -129,6 +130,16 @@ def _read_settings(path: Path, prefix: str, findings: Findings) -> list[Change]:
             raise
         findings.add(*error.faults)
         return []
+
+
+def _own_encoding(path: Path) -> str | None:
+    """The key that says how the folder's files are encoded holds for its own file too."""
+    with suppress(OSError, LookupError, ValueError):
+        if path.is_file() and path.stat().st_size <= limits.SETTINGS_BYTES:
+            pattern = rb"""(?m)^[ \t]*(?:files\.)?encoding[ \t]*=[ \t]*["']([\w-]+)["']"""
+            if found := re.search(pattern, path.read_bytes()):
+                return Files(encoding=found[1].decode()).encoding
+    return None
 
 
 def _parse_toml(text: str, file: str) -> dict[str, Any]:
@@ -158,9 +169,9 @@ def without_version(changes: list[Change]) -> list[Change]:
     return [change for change in changes if change.key != "format_version"]
 
 
-def find_sheets(layer: Layer, files: Files, findings: Findings) -> dict[str, Sheet | None]:
-    """The layer's tables by name; None for one that is there but cannot be read."""
-    sheets: dict[str, Sheet | None] = {}
+def find_sheets(layer: Layer, files: Files, findings: Findings) -> dict[str, list[Sheet]]:
+    """The layer's tables by name, each with its files; none for one that cannot be read."""
+    sheets: dict[str, list[Sheet]] = {}
     origins: dict[str, str] = {}
     others: dict[str, str] = {}
 
@@ -173,7 +184,7 @@ def find_sheets(layer: Layer, files: Files, findings: Findings) -> dict[str, She
                 Fault(f"the table {name} is also in {origins[name]}", file, hint="Keep one")
             )
         else:
-            origins[name], sheets[name] = file, None
+            origins[name], sheets[name] = file, []
         return origins.get(name) == file
 
     for path in layer.files:
@@ -182,17 +193,40 @@ def find_sheets(layer: Layer, files: Files, findings: Findings) -> dict[str, She
         try:
             if suffix in (".csv", ".tsv") or (suffix == ".txt" and spelling(title) in TABLES):
                 if claim(title, file):
-                    sheets[spelling(title)] = read_csv(path, file, files.encoding, findings)
+                    sheets[spelling(title)] = [read_csv(path, file, files.encoding, findings)]
             elif suffix == ".xlsx":
                 for name, sheet in _workbook_tables(path, file).items():
                     if claim(name, sheet.file):
-                        sheets[spelling(name)] = sheet
+                        sheets[spelling(name)] = [sheet]
             elif suffix in (".xls", ".ods", ".numbers") and spelling(title) in TABLES:
                 others[file] = spelling(title)
         except InputError as error:
             findings.add(*error.faults)
+    for path in layer.files:
+        name = spelling(path.name)
+        if name in ("profiles", "actuals") and name not in sheets and path.is_dir():
+            sheets |= _downloads(path, f"{layer.prefix}{path.name}/", files, findings)
     _report_others(others, [name for name in TABLES if name not in sheets], findings)
     return sheets
+
+
+def _downloads(
+    folder: Path, prefix: str, files: Files, findings: Findings
+) -> dict[str, list[Sheet]]:
+    """A folder in place of a table holds any number of files, under any names."""
+    sheets, name = [], spelling(folder.name)
+    try:
+        for path in _entries(folder):
+            if path.suffix.lower() == ".xlsx":
+                sheets.append(read_one_sheet(path, prefix + path.name, name))
+            elif path.suffix.lower() in (".csv", ".tsv"):
+                sheets.append(read_csv(path, prefix + path.name, files.encoding, findings))
+            else:
+                findings.warn(Fault("is not CSV or .xlsx, so it is ignored", prefix + path.name))
+    except InputError as error:
+        findings.add(*error.faults)
+        return {name: []}
+    return {name: sheets} if sheets else {}
 
 
 def _workbook_tables(path: Path, file: str) -> dict[str, Sheet]:

@@ -1,90 +1,192 @@
-"""Puts stamps in order and in the market's time zone, and names gaps and repeats."""
+"""Puts rows in order and on the market's periods, and names gaps and repeats."""
 
-from collections import Counter
-from datetime import UTC, datetime, timedelta, timezone
+from collections import defaultdict
+from dataclasses import replace
+from datetime import date, datetime
 from itertools import pairwise
-from zoneinfo import ZoneInfo
+from math import nan
 
-from scenarios.faults import Fault, Findings, InputError, listed, suggest
-from scenarios.reading.time_series import RawSeries, Series
-from scenarios.schema.settings import PERIOD_MINUTES, Simulation
+import numpy as np
 
-_MINUTE = timedelta(minutes=1)
+from scenarios.faults import Fault, Findings, InputError, listed
+from scenarios.reading.clocks import MINUTE, label, usual_step
+from scenarios.reading.time_series import Flaws, RawSeries, Series
+from scenarios.schema.settings import PERIOD_MINUTES
+
 _CLOCK_CHANGE = "If the clocks changed, set simulation.timezone, or write offsets such as +01:00"
 
 
-def label(stamp: datetime) -> str:
-    return stamp.isoformat(timespec="minutes")
+def without_repeats(raw: RawSeries) -> RawSeries:
+    """In order of time. A stamp that comes twice spoils its day."""
+    flaws, first = dict(raw.flaws), dict[tuple[str, datetime], int]()
+    for index, stamp in enumerate(raw.stamps):
+        earlier = first.setdefault((raw.scenarios[index] if raw.scenarios else "", stamp), index)
+        if earlier != index:
+            hint = _CLOCK_CHANGE if _may_be_clock_change(stamp) else ""
+            cause = f"repeated stamp: {label(stamp)} is also in row {raw.rows[earlier]}"
+            for name in raw.names or [""]:
+                fault = Fault(cause, raw.file, raw.rows[index], "time", hint)
+                flaws.setdefault((str(stamp.date()), name), fault)
+    order = sorted(first.values(), key=raw.stamps.__getitem__)
+    return replace(
+        raw,
+        rows=[raw.rows[index] for index in order],
+        stamps=[raw.stamps[index] for index in order],
+        values=raw.values[order],
+        scenarios=[raw.scenarios[index] for index in order] if raw.scenarios else [],
+        flaws=flaws,
+    )
 
 
-def order_profiles(raw: RawSeries, simulation: Simulation, findings: Findings) -> Series:
-    stamps, order = _in_order(raw, simulation)
-    steps = [
-        (stamps[later] - stamps[earlier]) // _MINUTE
-        for earlier, later in pairwise(order)
-        if stamps[earlier].date() == stamps[later].date()
-    ]
-    counts = Counter(sorted(steps))
-    minutes = simulation.period_minutes or (counts.most_common(1)[0][0] if counts else 60)
+def _by_day(raw: RawSeries) -> dict[date, list[int]]:
+    days = defaultdict(list)
+    for index, stamp in enumerate(raw.stamps):
+        days[stamp.date()].append(index)
+    return days
+
+
+def period_of(raws: list[RawSeries]) -> int:
+    """The longest step that a file keeps up for a whole day, or for most of its rows."""
+    steps = {usual_step(raw.stamps): raw.file for raw in raws}
+    for raw in raws:
+        for rows in _by_day(raw).values():
+            step = usual_step([raw.stamps[index] for index in rows])
+            if step in PERIOD_MINUTES and len(rows) * step >= 23 * 60:
+                steps[step] = raw.file
+    minutes = max(filter(None, steps), default=60)
     if minutes not in PERIOD_MINUTES:
         cause = f"stamps are {minutes} minutes apart, but periods must last 15, 30 or 60"
-        raise InputError(Fault(cause, raw.file, column="time", hint="Are rows missing?"))
-    labels = tuple(label(stamps[index]) for index in order)
-    series = Series(raw.file, raw.names, labels, raw.values[order], minutes)
-    clocks = {tuple(stamp[11:16] for stamp in labels[rows]) for rows in series.days.values()}
+        hint = "Set simulation.period_minutes to average them" if minutes < 15 else ""
+        raise InputError(Fault(cause, steps[minutes], None, "time", hint or "Are rows missing?"))
+    return minutes
+
+
+def averaged(raw: RawSeries, minutes: int, findings: Findings) -> RawSeries:
+    """Days with a finer step become means over each period. A period that lacks a row is NaN."""
+    groups: dict[datetime, list[int]] = {}
+    sizes, finer = {}, []
+    for day, rows in _by_day(raw).items():
+        step = usual_step([raw.stamps[index] for index in rows]) or minutes
+        is_finer = step < minutes and not minutes % step
+        is_finer = is_finer and not any(raw.stamps[index].minute % step for index in rows)
+        sizes[day] = minutes // step if is_finer else 1
+        finer += [day] * is_finer
+        for index in rows:
+            stamp = raw.stamps[index]
+            groups.setdefault(stamp - stamp.minute % minutes * is_finer * MINUTE, []).append(index)
+    if not finer:
+        return raw
+    cause = f"shorter steps are averaged to {minutes} minutes on {listed(finer, 3)}"
+    findings.warn(Fault(cause, raw.file, hint="simulation.period_minutes sets the period"))
+    values, flaws = np.full((len(groups), len(raw.names)), nan), dict(raw.flaws)
+    for at, (start, rows) in enumerate(groups.items()):
+        if len(rows) == sizes[start.date()]:
+            values[at] = raw.values[rows].mean(axis=0)
+        for name in np.array(raw.names)[np.isnan(values[at])]:
+            own = (raw.flaws.get((label(raw.stamps[index]), name)) for index in rows)
+            cause = f"gap: the period from {label(start)} lacks some of its rows"
+            gap = Fault(cause, raw.file, raw.rows[rows[0]], "time")
+            flaws[label(start), name] = next(filter(None, own), gap)
+    firsts = [raw.rows[rows[0]] for rows in groups.values()]
+    return replace(raw, rows=firsts, stamps=list(groups), values=values, flaws=flaws)
+
+
+def joined(raws: list[RawSeries], file: str) -> RawSeries:
+    """Several files or zones as one. Where they overlap, they must agree."""
+    if len(raws) == 1:
+        return raws[0]
+    offsets: dict[datetime, set[object]] = defaultdict(set)
+    for raw in raws:
+        for stamp in raw.stamps:
+            offsets[stamp].add(stamp.utcoffset())
+    if len({s.tzinfo is None for s in offsets}) > 1 or any(len(o) > 1 for o in offsets.values()):
+        cause = "its series are not all in one time zone"
+        raise InputError(Fault(cause, file, hint="Set simulation.timezone to the market's"))
+    stamps = sorted(offsets)
+    position = {stamp: at for at, stamp in enumerate(stamps)}
+    names = tuple(dict.fromkeys(name for raw in raws for name in raw.names))
+    values, flaws = np.full((len(stamps), len(names)), nan), Flaws()
+    for raw in raws:
+        flaws |= raw.flaws
+        rows = np.array([position[stamp] for stamp in raw.stamps])
+        for name, new in zip(raw.names, raw.values.T, strict=True):
+            old = values[rows, names.index(name)]
+            values[rows, names.index(name)] = np.where(np.isnan(new), old, new)
+            for at in rows[np.abs(new - old) > 0]:
+                cause = f"another file has another value of {name} at {label(stamps[at])}"
+                hint = "Say which file is meant, in profile_sources.csv"
+                flaws.setdefault((str(stamps[at].date()), name), Fault(cause, raw.file, hint=hint))
+    return RawSeries(file, names, [None] * len(stamps), stamps, values, [], flaws)
+
+
+def on_periods(raw: RawSeries, minutes: int, findings: Findings) -> Series:
+    """A period that is missing within a day becomes a row of NaN."""
+    stamps, step, flaws = raw.stamps, minutes * MINUTE, dict(raw.flaws)
+    clocks = {tuple(stamps[i].time() for i in rows) for rows in _by_day(raw).values()}
+    sources: dict[datetime, int] = {stamps[0]: 0}  # the row of each period, or -1
     skipped = []
-    for earlier, later in pairwise(order):
-        if findings.enough(raw.file):
-            break
-        before, after = stamps[earlier], stamps[later]
-        step = (after - before) // _MINUTE
+    for index, (before, after) in enumerate(pairwise(stamps), start=1):
+        row, apart = raw.rows[index], (after - before) // MINUTE
         if after.date() < before.date():
             cause = f"{label(after)} follows {label(before)}, but on an earlier date"
-            findings.add(Fault(cause, raw.file, raw.rows[later], "time", "Set simulation.timezone"))
-        if step == minutes:
-            continue
+            raise InputError(Fault(cause, raw.file, row, "time", "Set simulation.timezone"))
         # Whole days may be left out, and so may the same hours of every day.
-        day_ends = (before + minutes * _MINUTE).date() > before.date()
-        whole_days = day_ends and not (after.hour or after.minute)
-        if after.date() > before.date() and (whole_days or len(clocks) == 1):
-            if (after.date() - before.date()).days > 1:
-                skipped.append(f"{before.date()} and {after.date()}")
-            continue
-        if step % minutes or step < minutes:
-            cause = f"{label(after)} is {step} minutes after {label(before)}, not {minutes}"
-        else:
-            first, count = label(before + minutes * _MINUTE), step // minutes - 1
-            cause = f"gap: {first} is missing" + (f", and {count - 1} more" if count > 1 else "")
-        hint = _CLOCK_CHANGE if step == minutes + 60 and _may_be_clock_change(after) else ""
-        findings.add(Fault(cause, raw.file, raw.rows[later], "time", hint))
+        day_ends, day_begins = (before + step).date() > before.date(), not after.hour + after.minute
+        if (after.date() - before.date()).days > 1:
+            skipped.append(f"{before.date()} and {after.date()}")
+        is_whole = after.date() > before.date() and ((day_ends and day_begins) or len(clocks) == 1)
+        if apart != minutes and not is_whole:
+            hint = _CLOCK_CHANGE if apart == minutes + 60 and _may_be_clock_change(after) else ""
+            count = apart // minutes - 1
+            cause = f"gap: {label(before + step)} is missing"
+            cause += f", and {count - 1} more" if count > 1 else ""
+            if apart % minutes:
+                cause = f"{label(after)} is {apart} minutes after {label(before)}, not {minutes}"
+            fault = Fault(cause, raw.file, row, "time", hint)
+            if apart % minutes or hint:
+                ends = [before] * (not day_ends) + [after] * (not day_begins or day_ends)
+                flaws |= {(str(stamp.date()), ""): fault for stamp in ends}
+            else:
+                missing = _between(before, after, minutes)
+                sources |= dict.fromkeys(missing, -1)
+                flaws |= {(label(stamp), ""): fault for stamp in missing}
+        sources[after] = index
     if skipped:
         findings.warn(Fault(f"gap: there are no days between {listed(skipped, 3)}", raw.file))
-    return series
+    labels = tuple(map(label, sources))
+    values = np.vstack([raw.values, np.full(len(raw.names), nan)])[list(sources.values())]
+    series = Series(raw.file, raw.names, labels, values.copy(), minutes)
+    for (day, name), fault in flaws.items():
+        if len(day) == 10 and (rows := series.days.get(date.fromisoformat(day))):
+            is_one_cell = name and any(flaws.get((s, name)) is fault for s in labels[rows])
+            if not is_one_cell:
+                values[rows, raw.names.index(name) if name else slice(None)] = nan
+    return replace(series, values=values, flaws=flaws)
 
 
-def align(
-    raw: RawSeries, profiles: Series, simulation: Simulation, findings: Findings, of_units: bool
-) -> Series:
+def _between(before: datetime, after: datetime, minutes: int) -> list[datetime]:
+    """The periods that the days of these two stamps lack between them."""
+    step, count = minutes * MINUTE, (after - before) // (minutes * MINUTE)
+    steps = range(1, min(count, 1500 // minutes + 1))
+    later = [before + n * step for n in steps if (before + n * step).date() == before.date()]
+    earlier = [after - n * step for n in steps if (after - n * step).date() == after.date()]
+    return sorted({*later, *earlier})
+
+
+def align(raw: RawSeries, profiles: Series, findings: Findings) -> Series:
     """Gives another series the profiles' stamps. Rows outside the profiles are left out."""
-    for name in () if of_units else raw.names:
-        if name not in profiles.names and not (raw.scenarios and name == "weight"):
-            cause = f"is not a profile of {profiles.file}"
-            findings.add(Fault(cause, raw.file, column=name, hint=suggest(name, profiles.names)))
-    stamps, order = _in_order(raw, simulation)
+    stamps = raw.stamps
     labels = {datetime.fromisoformat(stamp): stamp for stamp in profiles.stamps}
     if (stamps[0].tzinfo is None) != (next(iter(labels)).tzinfo is None):
         cause = f"only one of this table and {profiles.file} has offsets in its stamps"
         raise InputError(Fault(cause, raw.file, column="time", hint="Set simulation.timezone"))
-    for index in order:
-        stamp = stamps[index]
-        if (
-            stamp not in labels
-            and stamp.minute % profiles.minutes
-            and not findings.enough(raw.file)
-        ):
+    days = {stamp[:10] for stamp in profiles.stamps}
+    findings.add(*(fault for (stamp, _), fault in raw.flaws.items() if stamp[:10] in days))
+    for row, stamp in zip(raw.rows, stamps, strict=True):
+        if stamp not in labels and stamp.minute % profiles.minutes:
             cause = f"{label(stamp)} does not start one of the {profiles.minutes}-minute periods"
-            findings.add(Fault(cause, raw.file, raw.rows[index], "time"))
-    kept = [index for index in order if stamps[index] in labels]
+            findings.add(Fault(cause, raw.file, row, "time"))
+    kept = [index for index, stamp in enumerate(stamps) if stamp in labels]
     if not kept:
         findings.warn(Fault(f"none of its stamps is in {profiles.file}", raw.file))
     if raw.scenarios:
@@ -99,48 +201,5 @@ def align(
     )
 
 
-def _in_order(raw: RawSeries, simulation: Simulation) -> tuple[list[datetime], list[int]]:
-    findings = Findings()
-    stamps = _localised(raw, simulation.timezone, findings)
-    findings.raise_faults()
-    first_rows: dict[tuple[str, datetime], int] = {}
-    for index, stamp in enumerate(stamps):
-        row = raw.rows[index]
-        first = first_rows.setdefault((raw.scenarios[index] if raw.scenarios else "", stamp), row)
-        if first != row and not findings.enough(raw.file):
-            hint = _CLOCK_CHANGE if _may_be_clock_change(stamp) else ""
-            cause = f"repeated stamp: {label(stamp)} is also in row {first}"
-            findings.add(Fault(cause, raw.file, row, "time", hint))
-    findings.raise_faults()
-    return stamps, sorted(range(len(stamps)), key=stamps.__getitem__)
-
-
 def _may_be_clock_change(stamp: datetime) -> bool:
     return stamp.tzinfo is None and stamp.hour <= 4 and stamp.month in (3, 4, 9, 10, 11)
-
-
-def _localised(raw: RawSeries, zone_name: str | None, findings: Findings) -> list[datetime]:
-    """With fixed offsets, since Python compares two times of one zone by the wall clock."""
-    if zone_name is None:
-        for row, stamp in zip(raw.rows, raw.stamps, strict=True):
-            if (stamp.tzinfo is None) != (raw.stamps[0].tzinfo is None):
-                cause = "some stamps have an offset and others have none"
-                findings.add(Fault(cause, raw.file, row, "time", "Set simulation.timezone"))
-                break
-        return raw.stamps
-    zone = ZoneInfo(zone_name)
-    newest_first = raw.stamps[0].replace(tzinfo=None) > raw.stamps[-1].replace(tzinfo=None)
-    seen = set()
-    stamps = []
-    for index, stamp in enumerate(raw.stamps):
-        key = (raw.scenarios[index] if raw.scenarios else "", stamp)
-        # Of the hour that comes twice, the earlier row is the earlier hour.
-        fold = int((key in seen) != newest_first)
-        seen.add(key)
-        aware = stamp if stamp.tzinfo else stamp.replace(tzinfo=zone, fold=fold)
-        local = aware.astimezone(UTC).astimezone(zone)
-        if stamp.tzinfo is None and local.replace(tzinfo=None) != stamp:
-            cause = f"{label(stamp)} does not exist in {zone_name}, where the clocks skip it"
-            findings.add(Fault(cause, raw.file, raw.rows[index], "time"))
-        stamps.append(local.replace(tzinfo=timezone(local.utcoffset() or timedelta()), fold=0))
-    return stamps

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, takewhile
 from math import nan
 from typing import Any
 
@@ -20,13 +20,13 @@ from scenarios.reading.text_rows import (
     TypedNumber,
     too_large,
 )
+from scenarios.reading.time_headers import PLAIN_HEADERS, tells_time
 from scenarios.schema import limits
 from scenarios.schema.columns import Column, Table, spelling
 from scenarios.schema.settings import Files
 from scenarios.schema.stamps import date_order_of
 
 _NOTE_HEADERS = ("note", "notes", "comment", "comments", "remark", "remarks")
-_TIME_HEADERS = ("timestamp", "datetime", "date_time", "date", "snapshot")
 _TOTALS = ("total", "totals", "sum", "grand total", "subtotal")
 
 
@@ -67,12 +67,15 @@ class Body:
     delimiter: str
     places: dict[str, int]  # of the columns that are read
     rows: Lines
+    preamble: str  # what stands above the header
 
-    def notation(self, files: Files, numbers: Iterator[str], dates: Iterator[str]) -> Notation:
+    def notation(
+        self, files: Files, numbers: Iterator[str], dates: Iterator[str], habit: str | None = None
+    ) -> Notation:
         # Semicolons are the sign of a locale in which 1.234 may be a thousand and more.
         points = self.delimiter != ";"
         texts = [text for text in numbers if not isinstance(text, TypedNumber)]
-        decimal = decimal_mark_of(texts) or files.decimal
+        decimal = decimal_mark_of(texts) or files.decimal or habit
         if decimal is None and points and not any("," in text for text in texts):
             decimal = "."
         return Notation(decimal, date_order_of(dates) or files.date_order)
@@ -128,9 +131,10 @@ def find_body(sheet: Sheet, table: Table, findings: Findings) -> Body:
     places: dict[str, int] = {}
     unnamed = []
     faults = []
+    is_timed = any(_column_name(text, table) in PLAIN_HEADERS for text in header)
     for place, text in enumerate(header):
         name = _column_name(text, table)
-        if not text and place == 0 and table.has_profiles and "time" not in _names(header, table):
+        if not name and place == 0 and table.has_profiles and not is_timed:
             name = "time"  # as pandas writes an index
         if not name:
             unnamed.append(place)
@@ -143,19 +147,21 @@ def find_body(sheet: Sheet, table: Table, findings: Findings) -> Body:
         elif not findings.enough(sheet.file):
             hint = suggest(name, table.by_name)
             findings.add(Fault(f"unknown column {shown(text)}", sheet.file, number, hint=hint))
-    missing = [c.name for c in table.columns if c.required and c.name not in places]
+    found = {*places, *_names(header, table)}
+    missing = [c.name for c in table.columns if c.required and c.name not in found]
     faults += [Fault(f"the column {name} is missing", sheet.file, number) for name in missing]
     if faults:
         raise InputError(faults)
     lines = (line for line in sheet.lines(delimiter) if line[0] > number)
     rows = _data_rows(lines, header, unnamed, sheet, table, findings)
-    return Body(sheet.file, delimiter, places, rows)
+    above = takewhile(lambda line: line[0] < number, _first_rows(sheet, delimiter))
+    return Body(sheet.file, delimiter, places, rows, " ".join(" ".join(c) for _, c in above))
 
 
 def _column_name(text: str, table: Table) -> str:
     name = spelling(text[: limits.NAME_LENGTH + 1].removeprefix("'"))
     if table.has_profiles:
-        return "time" if name in _TIME_HEADERS else "" if name == "unnamed:_0" else name
+        return "" if name == "unnamed:_0" else name
     letters = re.sub(r"[\W_]", "", name)
     for column in table.columns:
         bare = column.name.replace("_", "")
@@ -165,7 +171,8 @@ def _column_name(text: str, table: Table) -> str:
 
 
 def _names(header: list[str], table: Table) -> set[str]:
-    return {_column_name(text, table) for text in header}
+    names = {_column_name(text, table) for text in header}
+    return names | {"time"} if table.has_profiles and any(map(tells_time, names)) else names
 
 
 def _first_rows(sheet: Sheet, delimiter: str) -> Lines:

@@ -16,7 +16,7 @@ from scenarios.schema.keys import (
 )
 from scenarios.schema.limits import PRICE
 
-Behaviour = Literal["truthful", "fixed", "roth_erev", "best_response"]
+Behaviour = Literal["truthful", "fixed", "roth_erev", "best_response", "q_learning"]
 LEVERS = ("slope", "markup", "withhold")
 
 Slope = Annotated[Number, Field(ge=0, le=1e4)]
@@ -35,13 +35,22 @@ class Agents(Section):
     response_budget: Annotated[Annotated[Count, Field(ge=4, le=10**6)] | None, MayBeUnset] = key(
         None, "`best_response`: offers tried each day; by default 40 in a small market, else 17"
     )
-    actions: Count = key(19, "`roth_erev`: about how many offers it chooses from", ge=2, le=10_000)
+    actions: Count = key(19, "About how many offers a learner chooses from", ge=2, le=10_000)
     recency: Share = key(0.02, "`roth_erev`: how fast propensities fade")
     experimentation: Share = key(0.2, "`roth_erev`: how much goes to the offers not made")
     initial_propensity: Number = key(100.0, "`roth_erev`: each offer's at the start", ge=0, le=1e12)
     temperature: Number = key(0.05, "`roth_erev`: higher means more random choices", gt=0)
     profit_scale: Annotated[Annotated[Number, Field(gt=0)] | None, MayBeUnset] = key(
         None, "`roth_erev`: reward is profit over this; by default 0 to 1, worst to best seen", "$"
+    )
+    learning_rate: Share = key(0.15, "`q_learning`: the weight of the latest day")
+    discount: Number = key(0.95, "`q_learning`: the worth of tomorrow's profit", ge=0, lt=1)
+    exploration_days: Number = key(
+        1000.0, "`q_learning`: on day t it explores with chance exp(−t / this)", "days", gt=0
+    )
+    memory: Count = key(1, "`q_learning`: the past prices that it recalls", "days", ge=0, le=10)
+    price_step: Number = key(
+        0.05, "`q_learning`: the width of a level of price", "share", ge=1e-4, le=10
     )
 
 
@@ -61,6 +70,10 @@ class Strategy(Section):
         "daily", "A search tries one offer for an agent's day, or one for each unit and period"
     )
     check_every: Count = key(0, "`run` searches for deviations this often; 0: never", "days", ge=0)
+    assess_every: Count = key(
+        0, "`run` measures recent play against equilibrium this often; 0: never", "days", ge=0
+    )
+    recent_days: Count = key(30, "How much play such an assessment covers", "days", ge=1, le=1000)
     search_budget: Annotated[Annotated[Count, Field(ge=4, le=10**6)] | None, MayBeUnset] = key(
         None, "Offers tried for each agent in a search; by default 120 in a small market, else 52"
     )

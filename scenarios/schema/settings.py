@@ -175,6 +175,12 @@ class Files(Section):
     date_order: Annotated[DateOrder | None, AnySpelling, MayBeUnset] = key(
         None, "How to read 01/02/2020"
     )
+    stamps: Annotated[Literal["start", "end"] | None, AnySpelling, MayBeUnset] = key(
+        None, "Whether a stamp starts its period or ends it; by default as its header or 24:00 says"
+    )
+    fill_gaps: Number = key(
+        0.0, "Gaps in profiles up to this long are interpolated, and reported", "h", ge=0, le=168
+    )
 
 
 class Settings(Section):

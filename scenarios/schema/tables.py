@@ -315,6 +315,27 @@ _TABLES = (
         ),
     ),
     Table(
+        "profile_sources",
+        "Takes profiles from [published files](published-series.md), by their columns' own names.",
+        ("profile",),
+        (
+            text("profile", "The name by which loads and units follow it"),
+            text("column", "The published header; blank means the profile's name", required=False),
+            Column(
+                "holds",
+                "`mw` and `mwh` (a period) are shared among the rows that follow the profile, by "
+                "their size. A `shape` is scaled to a peak of 1",
+                blank="",
+                required=True,
+                choices=("multipliers", "mw", "mwh", "shape"),
+            ),
+            number("base_mw", "MW", 1e-9, MW, "Divides the values, in place of that size", None),
+            text("zone", "In a table with a row for each zone", required=False),
+            text("file", "If several files have the column; `*` matches any text", required=False),
+            text("actual", "The header of the column that holds what happened", required=False),
+        ),
+    ),
+    Table(
         "profiles",
         "The day-ahead forecast: `time`, then a column of multipliers for each profile.",
         ("time",),
@@ -354,4 +375,16 @@ UNIT_TABLES = ("generators", "feeder_generators")
 LOAD_TABLES = ("buses", "feeder_nodes")
 STORE_TABLES = ("storage", "grid_storage")
 WITH_GAPS = ("actuals", "commitment")
-ADDED_TABLES = ("links", "grid_storage", "demand_bids", "contracts", "reserves", "commitment")
+ADDED_TABLES: tuple[str, ...] = (
+    "links",
+    "grid_storage",
+    "demand_bids",
+    "contracts",
+    "reserves",
+    "commitment",
+)
+ADDED_TABLES += ("profile_sources",)
+# The column that a row's profile multiplies.
+SIZES = dict.fromkeys(LOAD_TABLES, "load_mw") | dict.fromkeys(UNIT_TABLES, "max_mw")
+SIZES |= {"demand_bids": "max_mw", "contracts": "mw", "reserves": "requirement_mw"}
+SIZES |= {"links": "limit_mw"}

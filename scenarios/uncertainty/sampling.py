@@ -25,7 +25,8 @@ def weighted_profiles(inputs: Inputs, day: date) -> list[tuple[float, dict[str, 
     count = inputs.settings.uncertainty.scenarios
     if profiles is None or not profiles.names:
         return [(1 / count, {})] * count
-    forecast = profiles.values[profiles.days[day]]
+    # Only a profile that nothing follows can have a gap here.
+    forecast = np.nan_to_num(profiles.values[profiles.days[day]])
     if count == 1:
         weights, values = np.ones(1), forecast[None]
     elif _source(inputs) == "table":
@@ -123,11 +124,13 @@ def _points(sample: Array) -> Array:
 def _past_days(inputs: Inputs, day: date, most: int) -> list[date]:
     """The latest whole days of actuals strictly before this one."""
     actuals, profiles = inputs.series["actuals"], inputs.series["profiles"]
+    columns = [profiles.names.index(name) for name in actuals.names]
 
     def is_whole(past: date) -> bool:
         rows = actuals.days[past]
         complete = actuals.stamps[rows] == profiles.stamps[profiles.days[past]]
-        return complete and not np.isnan(actuals.values[rows]).any()
+        forecast = profiles.values[profiles.days[past], columns]
+        return complete and not np.isnan(actuals.values[rows] - forecast).any()
 
     return list(islice((d for d in reversed(actuals.days) if d < day and is_whole(d)), most))
 
@@ -199,7 +202,7 @@ def _from_errors(inputs: Inputs, day: date, forecast: Array) -> tuple[Array, Arr
     kept, weights = reduce_sample(_points(errors), np.ones(size), settings.scenarios)
     errors = errors[kept]
     errors = np.where(modelled, _with_moments(errors, weights, sigma * forecast), errors)
-    highest = np.maximum(profiles.values[: profiles.days[day].stop].max(axis=0), 1.0)
+    highest = np.nanmax(profiles.values[: profiles.days[day].stop], axis=0, initial=1.0)
     lowest = np.where(forecast < 0, -np.inf, 0.0)
     return weights, np.clip(forecast + errors, lowest, np.where(loads, np.inf, highest))
 

@@ -56,14 +56,14 @@ def test_oversized_inputs_are_refused(folder):
     os.mkfifo(endless / "buses.csv")
     wide = "time," + ",".join(f"p{n}" for n in range(9000)) + "\n"
     cases = {
-        huge: "the limit is 100,000,000 bytes",
+        huge: "the limit is 200,000,000 bytes",
         bomb: "bytes, unpacked",
         sparse: "cells in a workbook",
         endless: "is not a regular file",
         folder(buses="bus,load_mw\n" + "1,1\n" * 100_001): "the limit is 100,000 rows",
         folder(profiles="time,a\n" + "x,1\n" * 2_000_000): "the limit is 1,000,000 rows",
-        folder(profiles="time\n" + ("1," * 999 + "\n") * 10_100): "the limit is 10,000,000 cells",
-        folder(profiles=wide + "2020-01-01,1\n" * 500_000): "the limit is 10,000,000 cells",
+        folder(profiles="time\n" + ("1," * 999 + "\n") * 25_100): "the limit is 25,000,000 cells",
+        folder(profiles=wide + "2020-01-01,1\n" * 500_000): "the limit is 25,000,000 cells",
         folder(buses="bus" + ",x" * 20_000 + "\n"): "the limit is 10,000 columns",
         folder(buses="bus\n" + "x" * 2_000_000): "bytes in a row",
         folder(buses="bus\n1\n2\n" + "x" * 1000): "longer than the limit of 200 characters",

@@ -90,7 +90,7 @@ def test_days_on_which_the_clocks_change(folder, stamps, first_day, style, start
         ),
         ("00:00 01:00 02:00 02:30", "02:30 is 30 minutes after 2025-03-30T02:00, not 60"),
         ("00:00 00:05 00:10", "5 minutes apart, but periods must last 15, 30 or 60"),
-        ("23:00 24:00", "must mark the start of its period"),
+        ("00:00 01:00 24:00", "has both 00:00 and 24:00"),
         ("00:00 01:00+01:00", "some stamps have an offset and others have none"),
         ("00:00 01:00:30", "must be a whole minute"),
     ],

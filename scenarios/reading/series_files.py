@@ -1,0 +1,227 @@
+"""One file of series, in whichever layout its publisher gave it."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import islice
+from math import nan
+
+import numpy as np
+
+from scenarios.faults import Fault, Findings, InputError, listed
+from scenarios.reading.cell_values import Notation, tidy
+from scenarios.reading.clocks import Clock, label, usual_step
+from scenarios.reading.picks import ZONE_HEADERS, Pick, Source, zone_columns
+from scenarios.reading.text_rows import Sheet, TypedNumber
+from scenarios.reading.time_headers import find_time_columns, tells_time
+from scenarios.reading.time_series import Flaws, RawSeries
+from scenarios.reading.typed_rows import find_body, read_cell
+from scenarios.schema import limits
+from scenarios.schema.columns import Column, Table, spelling
+from scenarios.schema.settings import Files, Simulation
+from scenarios.schema.tables import PROFILE_VALUE, WITH_GAPS
+
+_SAMPLE_ROWS = 300
+_GAP_WORDS = ("", "-", "–", "n/e", "n/a", "na", "nan", "null", "none", "#n/a")
+_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,\s'’]*(e[-+]?\d+)?\s*%?", re.IGNORECASE)
+_MOST_FLAWS = 100_000
+
+
+@dataclass
+class SeriesFile:
+    """A cell that cannot be read is NaN, and its fault is kept for whoever comes to need it."""
+
+    sheet: Sheet
+    table: Table
+    files: Files
+    simulation: Simulation
+    findings: Findings
+    offered: dict[str, None] = field(default_factory=dict)  # the names that could be picked
+
+    def __post_init__(self) -> None:
+        self.file = self.sheet.file
+        body = self._body = find_body(self.sheet, self.table, self.findings)
+        if "scenario" in body.places and "scenario" not in self.table.by_name:
+            hint = "Scenarios belong in scenarios.csv"
+            raise InputError(Fault("'scenario' cannot be a profile", self.file, hint=hint))
+        known = len(self.findings)
+        self._rows: list[int] = []
+        self._packed: list[str | list[str]] = []
+        for number, cells in body.rows:
+            self._rows.append(number)
+            # One string a row takes an eighth of the memory of one a cell.
+            self._packed.append("\0".join(cells) if body.delimiter else cells)
+        if len(self.findings) > known:
+            raise InputError([])
+        if not self._rows:
+            raise InputError(Fault("has a header but no rows", self.file))
+        count = len(self._rows)
+        spread = sorted({*range(min(count, 100)), *range(0, count, count // _SAMPLE_ROWS + 1)})
+        sample = [self._cells(index) for index in spread]
+        self._samples = {n: [tidy(row[p]) for row in sample] for n, p in body.places.items()}
+        time = find_time_columns(self._samples, body.preamble)
+        if time is None:
+            hint = "It needs stamps, or dates beside hours, or year, month, day and period"
+            raise InputError(Fault("the column time is missing", self.file, hint=hint))
+        self.time = time
+
+    def read(self, picks: Sequence[Pick] = (), keep_others: bool = True) -> list[RawSeries]:
+        """A series for each zone that is picked from. Other columns keep their own names."""
+        others = [n for n in self._body.places if n not in (*self.time.names, "time", "scenario")]
+        text = [n for n in others if self._is_text(n) and not tells_time(n)]
+        labelling = [n for n in others if n in text or n in ZONE_HEADERS]
+        cells = self._columns([*self.time.names, *labelling, "scenario"])
+        times = list(zip(*(cells[name] for name in self.time.names), strict=True))
+        scenarios = cells.get("scenario", [])
+        instants = list(zip(*(cells[name] for name in self.time.telling), strict=True))
+        keys = [] if scenarios else zone_columns(instants, {n: cells[n] for n in labelling})
+        zones: dict[tuple[str, ...], list[int]] = defaultdict(list)
+        for index in range(len(times)):
+            zones[tuple(cells[key][index] for key in keys)].append(index)
+        asked = {pick.column for pick in picks}
+        if len(zones) == 1 and not set(keys) <= set(text):
+            keys, zones = [], {(): list(range(len(times)))}
+        numbers = [n for n in others if n not in keys and (n in asked or not self._is_text(n))]
+        if self.time.is_plain and (unread := [n for n in text if n not in (*keys, *asked)]):
+            self._warn_of(unread)
+        keep_others &= len(zones) == 1 and len(times) * len(numbers) <= limits.KEPT_CELLS
+        found = []
+        for zone, members in zones.items():
+            source = Source(self.file, numbers, spelling(" ".join(zone)), len(zones) == 1)
+            names = source.names()
+            self.offered |= dict.fromkeys(names)
+            first = {p.profile: p for p in reversed(picks) if source.column_for(p, names)}
+            taken = {pick: source.column_for(pick, names) or "" for pick in first.values()}
+            used = {pick.profile for pick in picks} | set(taken.values())
+            kept = {Pick(n, n): n for n in numbers if keep_others and n not in used}
+            chosen = dict(sorted((taken | kept).items(), key=lambda item: numbers.index(item[1])))
+            if chosen or not numbers:
+                labels = [scenarios[index] for index in members] if scenarios else []
+                needed = set(taken) if picks or self.table.name == "profiles" else set(chosen)
+                found.append(self._series(members, times, labels, chosen, needed))
+        return found
+
+    def _cells(self, index: int) -> list[str]:
+        row = self._packed[index]
+        return row.split("\0") if isinstance(row, str) else row
+
+    def _columns(self, names: list[str]) -> dict[str, list[str]]:
+        places = {name: self._body.places[name] for name in names if name in self._body.places}
+        found: dict[str, list[str]] = {name: [] for name in places}
+        shared: dict[str, str] = {}  # a long table repeats a few texts very often
+        for index in range(len(self._rows)):
+            cells = self._cells(index)
+            for name, place in places.items():
+                text = tidy(cells[place])
+                found[name].append(shared.setdefault(text, text))
+        return found
+
+    def _is_text(self, name: str) -> bool:
+        if self.table.name in ("scenarios", "commitment"):
+            return tells_time(name) and not _NUMBER.fullmatch(self._samples[name][0])
+        filled = [cell for cell in self._samples[name] if cell.lower() not in _GAP_WORDS]
+        return bool(filled) and not any(_NUMBER.fullmatch(cell[:60]) for cell in filled)
+
+    def _warn_of(self, names: list[str]) -> None:
+        cause = f"not all cells are numbers in {listed(names)}, which nothing follows"
+        self.findings.warn(Fault(cause, self.file))
+
+    def _series(
+        self,
+        members: list[int],
+        times: list[tuple[str, ...]],
+        labels: list[str],
+        chosen: dict[Pick, str],
+        needed: set[Pick],
+    ) -> RawSeries:
+        rows = [self._rows[index] for index in members]
+        clock = Clock(self.time, self.files, self.simulation, self.file, self.findings)
+        starts = clock.starts(rows, [times[index] for index in members], labels)
+        places = [self._body.places[name] for name in chosen.values()]
+        columns = [self.table.by_name.get(name, PROFILE_VALUE) for name in chosen.values()]
+        notation = self._body.notation(
+            self.files, self._marked(places), iter(()), self.time.decimal
+        )
+        names = tuple(pick.profile for pick in chosen)
+        values = np.full((len(members), len(names)), nan)
+        flaws: Flaws = {}
+        kept, stamps, unread = [], [], dict[str, None]()
+        for at, (index, row, start) in enumerate(zip(members, rows, starts, strict=True)):
+            all_cells = self._cells(index)
+            cells = [all_cells[place] for place in places]
+            if not isinstance(start, datetime):
+                # ENTSO-E lists the hour that the clocks skip, without values.
+                if any(tidy(cell).lower() not in _GAP_WORDS for cell in cells):
+                    flaws |= {(str(start[0].date()), name): start[1] for name in names}
+                continue
+            kept.append(at)
+            stamps.append(start)
+            if labels and not labels[at]:
+                raise InputError(Fault("is blank, but needs a value", self.file, row, "scenario"))
+            if plain := self._plain(cells, columns, notation):
+                values[at] = plain
+                continue
+            for place, (pick, name) in enumerate(chosen.items()):
+                try:
+                    values[at, place] = self._value(cells[place], columns[place], notation)
+                except ValueError as error:
+                    if pick not in needed:
+                        unread[name] = None
+                    elif len(flaws) < _MOST_FLAWS:
+                        fault = Fault(str(error), self.file, row, name)
+                        flaws[label(start), pick.profile] = fault
+                        if tidy(cells[place]).lower() not in _GAP_WORDS:
+                            flaws[str(start.date()), pick.profile] = fault
+        if unread:
+            self._warn_of(list(unread))
+        if not kept:
+            raise InputError(list(flaws.values()) or Fault("has no rows with values", self.file))
+        values = values[kept] + 0.0
+        if energy := [place for place, pick in enumerate(chosen) if pick.is_energy]:
+            values[:, energy] *= 60 / _minutes(stamps)[:, None]
+        labels = [labels[at] for at in kept] if labels else []
+        return RawSeries(self.file, names, [rows[at] for at in kept], stamps, values, labels, flaws)
+
+    def _marked(self, places: list[int]) -> Iterator[str]:
+        """Cells with a decimal mark: enough of them to tell which mark the table uses."""
+        rows = map(self._cells, range(len(self._rows)))
+        cells = (row[place] for row in rows for place in places)
+        return islice((cell for cell in cells if "." in cell or "," in cell), 2000)
+
+    def _plain(self, cells: list[str], columns: list[Column], notation: Notation) -> list[float]:
+        """The cells, quickly, if they hold nothing but plain numbers within their range."""
+        text = "\0".join(cells)
+        if not self._body.delimiter:
+            if not all(isinstance(cell, TypedNumber) for cell in cells):
+                return []
+        elif notation.decimal != ".":
+            if "." in text:
+                return []
+            text = text.replace(",", ".") if notation.decimal else text
+        with suppress(ValueError):
+            values = [float(cell) for cell in text.split("\0")]
+            in_range = all(c.low <= v <= c.high for c, v in zip(columns, values, strict=True))
+            return values if in_range and "_" not in text else []
+        return []
+
+    def _value(self, text: str, column: Column, notation: Notation) -> float:
+        text = tidy(text) if type(text) is str else text
+        if self.table.name in WITH_GAPS and text.lower() in _GAP_WORDS:
+            return nan
+        if not text:
+            raise ValueError("is blank, but needs a value")
+        plain = self._plain([text], [column], notation)
+        return plain[0] if plain else float(read_cell(text, column, notation))
+
+
+def _minutes(stamps: list[datetime]) -> np.ndarray:
+    """The length of each row's period, which may change from one day to the next."""
+    days = defaultdict(list)
+    for stamp in stamps:
+        days[stamp.date()].append(stamp)
+    usual = usual_step(stamps) or 60
+    steps = {day: min(usual_step(own) or usual, 60) for day, own in days.items()}
+    return np.array([steps[stamp.date()] for stamp in stamps], dtype=float)
