@@ -12,6 +12,8 @@ from scenarios.importers.matpower.case import read_case
 from scenarios.importers.matpower.feeder import add_feeder
 from scenarios.importers.matpower.grid import add_grid
 from scenarios.importers.owners import assign_owners
+from scenarios.importers.pandapower.network import pandapower_case
+from scenarios.importers.pandapower.tables import is_pandapower
 from scenarios.importers.pglib_uc import add_pglib_uc
 from scenarios.importers.pypsa.network import add_network, is_pypsa_folder
 from scenarios.importers.rts.system import add_rts, rts_folder
@@ -68,7 +70,11 @@ def import_case(
         if bus not in buses:
             cause = f"has no bus {shown(bus)} in service for the feeder {path.name}"
             raise InputError(Fault(cause, grid_file, hint=suggest(bus, buses)))
-        add_feeder(read_case(path, draft), f"DSO{number}", bus, draft, flat_cost)
+        if path.suffix.lower() == ".json":
+            case = pandapower_case(path, read_json(path, draft), draft, flat_cost, is_feeder=True)
+        else:
+            case = read_case(path, draft)
+        add_feeder(case, f"DSO{number}", bus, draft, flat_cost)
         _bring_into_range(draft)
     if profiles:
         draft.file = grid_file
@@ -102,8 +108,10 @@ def _add_source(source: Path, draft: Draft, flat_cost: float | None) -> None:
         add_network(source, draft)
     elif suffix in (".m", ".mat"):
         add_grid(read_case(source, draft), draft, flat_cost)
+    elif suffix == ".json" and is_pandapower(document := read_json(source, draft)):
+        add_grid(pandapower_case(source, document, draft, flat_cost, False), draft, flat_cost)
     elif suffix == ".json":
-        add_pglib_uc(read_json(source, draft), draft)
+        add_pglib_uc(document, draft)
     else:
         cause = (
             "is not a MATPOWER .m or .mat file, PyPSA's .nc file, or a .json file of "

@@ -4,6 +4,7 @@ Column order follows MATPOWER's idx_bus, idx_brch, idx_gen, idx_cost and idx_dcl
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from market.records import Array
 from scenarios.faults import Fault, InputError
 from scenarios.importers.draft import Draft
 from scenarios.importers.matpower.mat_file import read_mat_file
-from scenarios.importers.matpower.matlab import read_case_file
+from scenarios.importers.matpower.matlab import CaseFile, read_case_file
 
 REFERENCE_BUS, ISOLATED_BUS = 3, 4
 
@@ -83,6 +84,11 @@ def read_case(path: Path, draft: Draft) -> Case:
     source = (
         read_mat_file(path, wanted) if is_binary else read_case_file(path, wanted, _INDEX_FUNCTIONS)
     )
+    return checked_case(path, source, draft)
+
+
+def checked_case(path: Path, source: CaseFile, draft: Draft, units: Sequence[str] = ()) -> Case:
+    """`units` name the generators, in place of their numbers."""
     fields = source.fields
     _check_shapes(path.name, fields)
     tables = {name: _table(name, fields.get(name, np.empty((0, 0)))) for name in _COLUMNS}
@@ -109,6 +115,8 @@ def read_case(path: Path, draft: Draft) -> Case:
     ):
         raise InputError(Fault("mpc.dclinecost needs one whole row for each DC line", path.name))
     _label(tables)
+    if units:
+        tables["gen"]["label"] = units
     return Case(
         path.name,
         float(fields["baseMVA"].item()),
