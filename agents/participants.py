@@ -2,19 +2,22 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import mesa
 
 from agents.market_operator import Bid
-from agents.strategies import Situation, Strategy
+from agents.strategies import Fixed, Situation, Strategy
+from agents.strategies.best_response import BestResponse
+from agents.strategies.knowledge import LastDay
+from agents.strategies.roth_erev import RothErev
 from market.horizon import first_periods
 from market.offers import AnyOffer, Offer, can_be_offered, daily_part, single_levers
 from market.outcome import VerificationError
 from market.records import Dso, MarketDay, Storage, Unit
 from market.settlement.costs import dso_cost, store_costs, unit_costs
-from market.trading import Session
+from market.trading import Session, Trading
 from market.verification.regret import regret_tolerance
 
 
@@ -50,6 +53,7 @@ class Participant(mesa.Agent, ABC):
         self.offer: AnyOffer = Offer()
         self.ledger = Ledger()
         self.regret = 0.0
+        self.last_day: LastDay | None = None
 
     @abstractmethod
     def receive_forecast(self, days: Sequence[MarketDay]) -> None:
@@ -70,7 +74,9 @@ class Participant(mesa.Agent, ABC):
                 f"the strategy of {self.name} returned {offer!r}: expected an Offer of finite "
                 "numbers, with slope at least 0 and withhold from 0 to 1"
             )
-        self.offer = Offer(*map(float, astuple(offer))) if isinstance(offer, Offer) else offer
+        self.offer = offer
+        if isinstance(offer, Offer):
+            self.offer = Offer(float(offer.slope), float(offer.markup), float(offer.withhold))
 
     @property
     def levers(self) -> Offer:
@@ -99,8 +105,13 @@ class Participant(mesa.Agent, ABC):
             ),
         )
 
-    def learn(self) -> None:
+    def learn(self, trading: Trading) -> None:
         self.strategy.learn(daily_part(self.offer), self.ledger.profit)
+        if type(self.strategy) in (Fixed, RothErev, BestResponse):  # they never look
+            return
+        self.last_day = LastDay.of(self.name, trading, self.ledger.profit)
+        if observe := getattr(self.strategy, "observe", None):
+            observe(self.last_day)
 
 
 class GencoAgent(Participant):

@@ -1,7 +1,7 @@
 """The three levers that turn true costs into an offer."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, astuple, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from math import isfinite
 from typing import Any
 
@@ -107,14 +107,18 @@ def from_plain(plain: Mapping[str, Any]) -> AnyOffer:
 
 def single_levers(offer: AnyOffer) -> dict[str, float]:
     """For a table's row. They are blank where no one value holds for the day."""
-    return asdict(offer) if isinstance(offer, Offer) else dict.fromkeys(asdict(Offer()), np.nan)
+    return dict(vars(offer)) if isinstance(offer, Offer) else dict.fromkeys(asdict(Offer()), np.nan)
 
 
 def can_be_offered(offer: object) -> bool:
     if not isinstance(offer, AnyOffer):
         return False
     hourly = offer.units if isinstance(offer, HourlyOffer) else ()
-    rows = [astuple(daily_part(offer)), *(row for _, levers in hourly for row in levers)]
+    rest = daily_part(offer)
+    rows = [
+        (rest.slope, rest.markup, rest.withhold),
+        *(row for _, levers in hourly for row in levers),
+    ]
     return all(len(r) == 3 and all(map(isfinite, r)) and r[0] >= 0 and 0 <= r[2] <= 1 for r in rows)
 
 

@@ -112,6 +112,11 @@ class Unit:
             marginal = marginal + step.rise * (mw > step.from_mw + 1e-8 * abs(step.from_mw))
         return marginal
 
+    @property
+    def is_free(self) -> bool:
+        """Whether its energy costs nothing, as the wind's does."""
+        return bool(not (self.steps or self.is_bid) and self.cost_a == 0 and self.cost_b <= 0)
+
 
 def demand_bid(
     name: str, bus: str, most: Array, value: float, slope: Array | float, owner: str = LOADS

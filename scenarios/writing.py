@@ -1,9 +1,9 @@
-"""Writes a scenario folder, for the importers."""
+"""Writes a scenario folder."""
 
 import csv
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from math import isinf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,21 +26,29 @@ def write_scenario(
     folder: str | Path, settings: Mapping[str, Any], tables: Mapping[str, "pd.DataFrame"]
 ) -> Scenario:
     """Writes nothing unless the scenario is valid and the folder is new or empty."""
-    folder = Path(folder)
     for name in tables:
         if name not in TABLES:
             raise InputError(Fault(f"unknown table {shown(name)}", hint=suggest(name, TABLES)))
+
+    def write(draft: Path) -> None:
+        document = tomli_w.dumps({"format_version": FORMAT_VERSION, **settings})
+        (draft / SETTINGS_FILE).write_text(document, encoding="utf-8")
+        for name, frame in tables.items():
+            if len(frame):
+                write_csv(draft / f"{name}.csv", text_rows(frame, name))
+
+    return write_checked(Path(folder), write)
+
+
+def write_checked(folder: Path, write: Callable[[Path], None]) -> Scenario:
+    """`write` fills a scratch folder, which is read back before it is copied."""
     try:
         if folder.exists() and (not folder.is_dir() or contents(folder)):
             raise InputError(Fault("exists and is not empty", str(folder), hint="Choose another"))
         with tempfile.TemporaryDirectory() as scratch:
             draft = Path(scratch) / (folder.resolve().name or "scenario")
             draft.mkdir()
-            document = tomli_w.dumps({"format_version": FORMAT_VERSION, **settings})
-            (draft / SETTINGS_FILE).write_text(document, encoding="utf-8")
-            for name, frame in tables.items():
-                if len(frame):
-                    _write_table(draft / f"{name}.csv", frame, TABLES[name].by_name)
+            write(draft)
             scenario = load_scenario(draft)
             shutil.copytree(draft, folder, dirs_exist_ok=True)
     except OSError as error:
@@ -50,14 +58,18 @@ def write_scenario(
     return scenario
 
 
-def _write_table(path: Path, frame: "pd.DataFrame", columns: Mapping[str, Column]) -> None:
-    known = [columns.get(str(name)) for name in frame.columns]
-    cells = frame.astype(object).where(frame.notna(), None)
+def text_rows(frame: "pd.DataFrame", table: str) -> Iterator[list[str]]:
+    """The header, then the rows, as the reader takes them."""
+    known = [TABLES[table].by_name.get(str(name)) for name in frame.columns]
+    yield [_text(name, None) for name in frame.columns]
+    for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False):
+        yield [_text(value, column) for value, column in zip(row, known, strict=True)]
+
+
+def write_csv(path: Path, rows: Iterable[list[str]], preamble: str = "") -> None:
     with path.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(_text(name, None) for name in frame.columns)
-        for row in cells.itertuples(index=False):
-            writer.writerow(_text(value, column) for value, column in zip(row, known, strict=True))
+        stream.write(preamble)
+        csv.writer(stream, lineterminator="\n").writerows(rows)
 
 
 def _text(value: Any, column: Column | None) -> str:

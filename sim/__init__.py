@@ -10,7 +10,15 @@ if TYPE_CHECKING:
     from market.offers import HourlyOffer, Offer
     from market.outcome import ClearingError
     from scenarios import InputError, Scenario, load_scenario
-    from sim.api import Results, compare_results, load_results, simulate, sweep
+    from sim.api import (
+        Results,
+        compare_results,
+        gym_env,
+        load_results,
+        parallel_env,
+        simulate,
+        sweep,
+    )
     from sim.stability import find_deviations, find_equilibrium
 
 __all__ = [
@@ -25,8 +33,10 @@ __all__ = [
     "compare_results",
     "find_deviations",
     "find_equilibrium",
+    "gym_env",
     "load_results",
     "load_scenario",
+    "parallel_env",
     "simulate",
     "sweep",
 ]
@@ -37,7 +47,15 @@ _HOMES = {
     "market.offers": ("HourlyOffer", "Offer"),
     "market.outcome": ("ClearingError",),
     "scenarios": ("InputError", "Scenario", "load_scenario"),
-    "sim.api": ("Results", "compare_results", "load_results", "simulate", "sweep"),
+    "sim.api": (
+        "Results",
+        "compare_results",
+        "gym_env",
+        "load_results",
+        "parallel_env",
+        "simulate",
+        "sweep",
+    ),
     "sim.stability": ("find_deviations", "find_equilibrium"),
 }
 

@@ -20,7 +20,10 @@ from sim.results.folder import open_results, read_description
 from sim.workers import ClusterLostError, open_pool
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from sim.compare import Comparison
+    from sim.environments import MarketEnv, SingleAgentEnv
 
 
 class Results:
@@ -41,6 +44,23 @@ class Results:
         from sim.report import write_report
 
         return write_report(self.folder)
+
+    @property
+    def figure_names(self) -> list[str]:
+        from sim.report import figures
+
+        return list(figures(self.folder))
+
+    def plot(self, name: str) -> "Figure":
+        """One of the report's figures, by its title in `figure_names`, as a matplotlib Figure."""
+        from sim.report import plot
+
+        return plot(self.folder, name)
+
+    def _repr_html_(self) -> str:
+        from sim.report import summary_html
+
+        return summary_html(self.folder, self.table_names)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self.table_names:
@@ -153,6 +173,32 @@ def compare_results(results: Iterable[Results | str | Path], baseline: int = 0) 
 
     held = list(results)  # a temporary folder lasts only as long as its Results
     return compare([Path(result) for result in held], baseline)
+
+
+def parallel_env(
+    scenario: Scenario | str | Path,
+    *,
+    agents: Iterable[str] | None = None,
+    offers: str | None = None,
+) -> "MarketEnv":
+    """A PettingZoo parallel environment. An episode is the scenario's days.
+
+    An action is slope, markup and withhold, each from 0 to 1 across the agent's range: once, or
+    with `offers="hourly"` for each unit and period. `offers` defaults to `strategy.offers`.
+    """
+    from sim.environments import MarketEnv
+
+    scenario = _loaded(scenario)
+    return MarketEnv(scenario, agents, offers or scenario.settings.strategy.offers)
+
+
+def gym_env(
+    scenario: Scenario | str | Path, agent: str, *, offers: str | None = None
+) -> "SingleAgentEnv":
+    """A Gymnasium environment for one agent, with the actions of `parallel_env`."""
+    from sim.environments import SingleAgentEnv
+
+    return SingleAgentEnv(parallel_env(scenario, agents=[agent], offers=offers))
 
 
 def _loaded(scenario: Scenario | str | Path) -> Scenario:

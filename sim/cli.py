@@ -6,11 +6,13 @@ import os
 import sqlite3
 from collections.abc import Sequence
 
+from sim.commands.reporter import reporter
 from sim.console import escape_what_cannot_be_shown, fail
-from sim.libraries import ONE_THREAD, safe_import_path, version_of
+from sim.libraries import ONE_THREAD, collect_garbage_rarely, safe_import_path, version_of
 from sim.workers import WorkerError
 
 COMMANDS = (
+    "new",
     "run",
     "check",
     "deviate",
@@ -23,13 +25,21 @@ COMMANDS = (
 )
 
 
+class _Version(argparse.Action):
+    """Looks the version up only when asked, since that takes a while."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        print(f"gridgame {version_of('gridgame')}")
+        parser.exit()
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="gridgame",
         description="Agent-based simulation of day-ahead electricity markets.",
         epilog="Start with `gridgame run`. `gridgame COMMAND --help` describes each command.",
     )
-    parser.add_argument("--version", action="version", version=f"gridgame {version_of('gridgame')}")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version, and exit")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name in COMMANDS:
         importlib.import_module(f"sim.commands.{name}").register(subparsers)
@@ -39,6 +49,8 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     for variable, value in ONE_THREAD.items():
         os.environ.setdefault(variable, value)  # only heeded before numpy loads
+    if argv is None:  # the process is ours
+        collect_garbage_rarely()
     escape_what_cannot_be_shown()
     parser = build_parser()
     try:
@@ -49,7 +61,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help()
         return 0
     try:
-        with safe_import_path():
+        draws = argv is None and not getattr(args, "no_report", True)
+        with safe_import_path(), reporter(draws) as args.write_report:
             return _execute(args)
     except KeyboardInterrupt as interrupt:
         fail("interrupted", interrupt)

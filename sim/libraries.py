@@ -1,11 +1,15 @@
 """The libraries that results depend on: their versions, their threads, and where they load from."""
 
+import atexit
+import gc
 import os
 import platform
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
+from importlib import import_module
+from types import ModuleType
 
 # The matrices are small, so more BLAS threads only fight with the other workers.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -25,6 +29,8 @@ _RECORDED = (
 
 @cache
 def version_of(package: str) -> str:
+    from importlib.metadata import PackageNotFoundError, version
+
     try:
         return version(package)
     except PackageNotFoundError:
@@ -57,3 +63,23 @@ def safe_import_path() -> Iterator[None]:
             os.environ.pop("PYTHONSAFEPATH", None)
         else:
             os.environ["PYTHONSAFEPATH"] = before
+
+
+def collect_garbage_rarely() -> None:
+    """Libraries load a million objects that live to the end. Scanning them again and again, and
+    once more at exit, takes a fifth of a short run."""
+    gc.set_threshold(1_000_000, 20, 100)
+    atexit.register(gc.freeze)
+
+
+def import_pyomo_quickly() -> None:
+    """Pyomo imports these for itself, and uses none of them here. SciPy still loads each of them
+    when it is first asked for."""
+    unused = [name for name in ("scipy.stats", "scipy.integrate") if name not in sys.modules]
+    import_module("scipy")
+    sys.modules.update({name: ModuleType(name) for name in unused})
+    try:
+        import_module("pyomo.common.dependencies")
+    finally:
+        for name in unused:
+            del sys.modules[name]

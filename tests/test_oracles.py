@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks.cases import imported_day, pglib_case, plain_matrices, pypower_dcopf
@@ -22,6 +23,7 @@ from market.records import (
 )
 from market.settlement.costs import production_cost
 from scenarios import load_scenario
+from sim import simulate
 
 NODAL_PRICE = 13  # a column of PYPOWER's bus matrix
 
@@ -97,3 +99,10 @@ def test_pglib_against_pypower(name):
     assert reference["success"]
     assert cost == pytest.approx(reference["f"], rel=1e-7)
     assert price[0] == pytest.approx(reference["bus"][:, NODAL_PRICE], abs=1e-3)
+
+
+def test_ames5_against_its_authors_solver(shared_cases):
+    expected = pd.read_csv(shared_cases / "ames5-expected.csv")
+    results = simulate(load_scenario(shared_cases / "ames5", {"market.pricing": "lmp"}))
+    for found, columns in ((results.prices.price, "lmp"), (results.dispatch.mw, "G")):
+        assert list(found) == pytest.approx(expected.filter(like=columns).values.ravel(), abs=1e-4)

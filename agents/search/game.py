@@ -109,7 +109,7 @@ class Game:
         if len(parts) > 1:
             load = np.array([kept(day).demand().sum() for day in self.days]) * self.weights
             prices = np.array([part.metrics["mean_price"] for part in parts])
-            found.metrics["mean_price"] = float(_mean(prices, load))
+            found.metrics["mean_price"] = float(mean_by_load(prices, load))
         if trading.cost is None:
             return found
         gap = trading.open_cost if trading.bound is not None else None
@@ -138,7 +138,7 @@ class Game:
                 **{k: float(v) for k, v in outcome_metrics(outcome, demand, day.hours).items()},
                 **welfare(real, self.rules, accounts),
             },
-            prices=_mean(outcome.price, demand).tolist(),
+            prices=mean_by_load(outcome.price, demand).tolist(),
             open_gap=None if bound is None else max(clearing.payment - bound, 0.0),
             period_profits=by_period,
         )
@@ -158,14 +158,14 @@ def outcome_metrics(outcome: Outcome, demand: Array, hours: float) -> dict[str, 
     """The figures that a run and a search both report, so that they cannot disagree."""
     shed = outcome.shed.sum() + sum(feeder.shed.sum() for feeder in outcome.feeders)
     return {
-        "mean_price": float(_mean(outcome.price.ravel(), demand.ravel())),
+        "mean_price": float(mean_by_load(outcome.price.ravel(), demand.ravel())),
         "max_price": float(np.fmax.reduce(outcome.price, axis=None)),
         "shed_mwh": float(shed) * hours,
         "relaxed_periods": sum(map(bool, outcome.relaxed)),
     }
 
 
-def _mean(values: Array, weights: Array) -> Array:
+def mean_by_load(values: Array, weights: Array) -> Array:
     """Along the last axis. Leaves out blanks, such as the price of a bus that is cut off."""
     known = ~np.isnan(values)
     weights = np.where(weights.any(axis=-1, keepdims=True), weights, 1.0) * known

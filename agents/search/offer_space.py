@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -54,6 +55,12 @@ class OfferSpace:
             low, high = getattr(self.ranges, lever)
             values[lever] = round(low + (high - low) * step / STEPS, DECIMALS)
         return replace(self.ranges.clip(Offer()), **values)
+
+    def grid(self, count: int) -> list[list[float]]:
+        """About so many offers, evenly spread, each as its three levers."""
+        values = max(round(count ** (1 / len(self.levers))), 2)
+        steps = [round(STEPS * i / (values - 1)) for i in range(values)]
+        return [list(astuple(self.offer(p))) for p in product(steps, repeat=len(self.levers))]
 
     def values(self, points: Array) -> Array:
         """By point: slope, markup and withhold."""

@@ -5,6 +5,7 @@ from typing import Any
 from agents.search.offer_space import Ranges
 from agents.strategies.best_response import BestResponse
 from agents.strategies.protocol import Fixed, Strategy
+from agents.strategies.q_learning import QLearning
 from agents.strategies.roth_erev import RothErev
 from market.offers import Offer
 
@@ -31,6 +32,15 @@ def make_strategy(settings: Any) -> Strategy:
             initial_propensity=settings.initial_propensity,
             temperature=settings.temperature,
             profit_scale=settings.profit_scale,
+        )
+    if settings.behaviour == "q_learning":
+        return QLearning(
+            actions=settings.actions,
+            learning_rate=settings.learning_rate,
+            discount=settings.discount,
+            exploration_days=settings.exploration_days,
+            memory=settings.memory,
+            price_step=settings.price_step,
         )
     if settings.behaviour == "best_response":
         return BestResponse(settings.inertia, settings.response_budget)

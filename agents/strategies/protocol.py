@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from agents.search.game import Game
 from agents.search.offer_space import Ranges
+from agents.strategies.knowledge import LastDay, Outlook
 from market.offers import AnyOffer, Offer
 
 
@@ -20,6 +22,11 @@ class Situation:
     game: Game  # today's forecast
     yesterday: Mapping[str, Offer]  # everybody's offers; empty on the first day
     rng: np.random.Generator
+    last_day: LastDay | None = None  # None on the first day
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        return Outlook.of(self.game)
 
     def profit_of(self, offer: Offer) -> float:
         """Today's expected profit if the rivals repeat yesterday's offers. Clears the market."""
@@ -30,7 +37,8 @@ class Strategy(Protocol):
     """Chooses one agent's offer each day.
 
     Keep all memory in `state`, as plain JSON values, and draw from `situation.rng` only:
-    an interrupted run then resumes exactly.
+    an interrupted run then resumes exactly. A strategy that has a method `observe(last_day)` is
+    given the day's prices and its dispatch after `learn`.
     """
 
     state: dict[str, Any]

@@ -5,13 +5,11 @@ distribution, as in the JReLM library behind AMES.
 """
 
 from dataclasses import dataclass, field
-from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
 
-from agents.search.offer_space import STEPS, OfferSpace
+from agents.search.offer_space import OfferSpace
 from agents.strategies.protocol import Situation
 from market.offers import Offer
 
@@ -32,18 +30,20 @@ class RothErev:
     state: dict[str, Any] = field(default_factory=dict)
 
     def offer(self, situation: Situation) -> Offer:
-        space = OfferSpace.of(situation.agent, situation.ranges, situation.game.days)
         if not self.state:
+            space = OfferSpace.of(situation.agent, situation.ranges, situation.game.days)
             if not space.levers:  # its units are out, say: the grid waits for a day that counts
                 return space.offer(())
-            grid = self._grid(space)
+            grid = space.grid(self.actions)
             self.state = {"offers": grid, "propensities": [self.initial_propensity] * len(grid)}
         chosen = int(situation.rng.choice(len(self.state["offers"]), p=self.probabilities()))
         self.state["chosen"] = chosen
         return Offer(*self.state["offers"][chosen])
 
     def probabilities(self) -> list[float]:
-        return softmax(np.array(self.state["propensities"]) / self.temperature).tolist()
+        levels = np.array(self.state["propensities"]) / self.temperature
+        weights = np.exp(levels - levels.max())
+        return (weights / weights.sum()).tolist()
 
     def learn(self, offer: Offer, profit: float) -> None:
         if not self.state:
@@ -61,9 +61,3 @@ class RothErev:
         worst = self.state["worst"] = min(self.state.get("worst", profit), profit)
         best = self.state["best"] = max(self.state.get("best", profit), profit)
         return (profit - worst) / (best - worst) if best - worst > 1e-6 else 0.5
-
-    def _grid(self, space: OfferSpace) -> list[list[float]]:
-        values = max(round(self.actions ** (1 / len(space.levers))), 2)
-        steps = [round(STEPS * i / (values - 1)) for i in range(values)]
-        offers = map(space.offer, product(steps, repeat=len(space.levers)))
-        return [[offer.slope, offer.markup, offer.withhold] for offer in offers]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from market.solvers.modelling import Model, data, rule, variable
 

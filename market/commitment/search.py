@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+import scipy
 
 from market.commitment.program import CommitmentProgram
 from market.problem.fleet import limits_of
@@ -110,7 +110,7 @@ class Search:
         if best.x is None or not (short := model.short_periods(best.x)).any():
             return best
         reach = round(_AROUND_SHORTAGE / model.problems[0].day.hours)
-        on, around = best.x[model.on].round(), maximum_filter1d(short, 2 * reach + 1)
+        on, around = best.x[model.on].round(), scipy.ndimage.maximum_filter1d(short, 2 * reach + 1)
         held = np.full(len(best.x), np.nan)
         held[model.on] = np.where(around[:, None] & (on == 0), np.nan, on)
         exact = replace(self, gap=1e-6, deadline=np.inf, progress=None)

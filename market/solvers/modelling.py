@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 Model: TypeAlias = pyo.ConcreteModel
 

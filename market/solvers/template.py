@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression
 from pyomo.repn import generate_standard_repn
 from scipy import sparse

@@ -26,7 +26,7 @@ def check(args: argparse.Namespace) -> None:
         "Pricing": scenario.rules.pricing,
         "Behaviour": ", ".join(behaviours),
         "Buses": len(day.buses),
-        "Lines": len(scenario.table("lines")),
+        "Lines": scenario.count("lines"),
         "GENCOs": len(scenario.gencos),
         "Their units": sum(not unit.is_bid for unit in day.units),
         "DSOs": len(day.dsos),

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from scenarios import Scenario
     from sim.results.folder import ResultFolder
 
+DEFAULT_SCENARIO = "ieee14-34"
+
 
 def positive_integer(text: str) -> int:
     if not text.strip().isdecimal() or int(text) < 1:
@@ -154,6 +156,4 @@ def finish(args: argparse.Namespace, folder: Path) -> None:
     """Say where the results are, and draw the report unless it was declined."""
     console.print(f"\nTables: {folder / 'tables'}")
     if not args.no_report:
-        from sim.report import write_report
-
-        console.print(f"Report: {write_report(folder)}")
+        console.print(f"Report: {args.write_report(folder)}")

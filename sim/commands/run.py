@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 from sim.commands import options
 from sim.console import console, number, print_table, warn
+from sim.libraries import import_pyomo_quickly
 from sim.money import in_currency, priced
 
 if TYPE_CHECKING:
     from agents.strategies import Strategy
     from scenarios import Scenario
 
-_DEFAULT_SCENARIO = "ieee14-34"
 _DAYS_SHOWN = 14
 _WARNINGS_SHOWN = 5
 
@@ -20,7 +20,7 @@ _WARNINGS_SHOWN = 5
 def register(subparsers: Any) -> None:
     about = "clear a scenario's days, and write tables and a report"
     parser = subparsers.add_parser("run", help=about, description=about)
-    options.add_scenario(parser, default=_DEFAULT_SCENARIO)
+    options.add_scenario(parser, default=options.DEFAULT_SCENARIO)
     options.add_offers(parser, "offers to make every day")
     parser.add_argument(
         "--agent",
@@ -34,6 +34,7 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    import_pyomo_quickly()
     from sim.execution.runner import run_into
     from sim.execution.schedule import days_are_independent
 
@@ -50,6 +51,7 @@ def run(args: argparse.Namespace) -> None:
     with in_currency(scenario.rules.currency):
         _print_days(folder.path, f"{scenario.name}, {scenario.rules.pricing} pricing")
         _print_agents(folder.path)
+        _print_assessment(folder.path, scenario)
     _print_warnings(folder.path)
     options.finish(args, folder.path)
 
@@ -115,6 +117,30 @@ def _print_agents(folder: Path) -> None:
         print_table(
             "Largest gain found from deviating", ("Day", "Agent", priced("Gain $"), "Verdict"), rows
         )
+
+
+def _print_assessment(folder: Path, scenario: "Scenario") -> None:
+    from sim.results.csv_tables import read_table
+
+    if not scenario.settings.strategy.assess_every:
+        behaviours = {scenario.agent_settings(name).behaviour for name in scenario.agents}
+        if behaviours - {"truthful", "fixed"}:
+            console.print("\n--set strategy.assess_every=N measures play against equilibrium.")
+        return
+    checks = read_table(folder, "play_checks")
+    best = checks.loc[checks.groupby("date")["relative_gain"].idxmax()].tail(_DAYS_SHOWN)
+    rows = (
+        (row.date, row.agent, number(row.gain), number(100 * row.relative_gain))
+        for row in best.itertuples()
+    )
+    header = ("Day", "Agent", priced("Gain $"), "% of profit")
+    print_table("Largest gain found against the rivals' recent play", header, rows)
+    rows = (
+        (row.conduct, number(row.mean_price), number(row.genco_profit), number(row.position))
+        for row in read_table(folder, "price_benchmarks").itertuples()
+    )
+    header = ("Conduct", priced("Price $/MWh"), priced("GENCOs' profit $"), "Position")
+    print_table("Where prices lie on the last day", header, rows)
 
 
 def _print_warnings(folder: Path) -> None:

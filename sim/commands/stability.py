@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from sim.commands import options
 from sim.console import console, progress_bar
+from sim.libraries import import_pyomo_quickly
 from sim.money import in_currency
 from sim.workers import WorkerError, open_pool
 
@@ -22,7 +23,7 @@ LEVERS = ["slope", "markup", "withhold"]
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    options.add_scenario(parser, days=False)
+    options.add_scenario(parser, options.DEFAULT_SCENARIO, days=False)
     parser.add_argument(
         "--agent",
         metavar="NAME",
@@ -42,6 +43,7 @@ def analyse(
     find: Callable[..., Analysis],
     print_findings: Callable[[Analysis], None],
 ) -> None:
+    import_pyomo_quickly()
     from agents.search.game import is_small
     from sim.results.ownership import CHECKPOINT
     from sim.stability.study import known_agents

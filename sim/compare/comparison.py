@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 
 from scenarios import InputError
 from scenarios.schema.settings import Settings
-from sim.compare.measures import MEASURES, POLICY_FLAGS, display_order, measure_of
+from sim.compare.measures import MEASURES, OPTIONAL, POLICY_FLAGS, display_order, measure_of
 from sim.compare.policies import Policy, Replication, read_policies
 from sim.results.stored import StoredResults
 
@@ -156,6 +156,8 @@ def _values(policy: Policy, dates: set[str]) -> pd.DataFrame:
 
 def _metrics_in(*tables: pd.DataFrame) -> list[str]:
     names = {name for table in tables for name in table.dropna(axis=1, how="all")}
+    in_use = {name for table in tables for name in table.columns[(table.abs() > _NIL).any()]}
+    names -= set(OPTIONAL) - in_use
     return sorted((n for n in names if n.partition(":")[0] in MEASURES), key=display_order)
 
 

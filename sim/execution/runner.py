@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from datetime import date
 from math import isinf
+from time import monotonic
 from typing import Any
 
 from agents.strategies import Strategy
@@ -14,6 +15,8 @@ from sim.results.export import ONLY_RUN, exporting
 from sim.results.folder import ResultFolder
 from sim.results.store import Entry, write_store
 from sim.workers import Pool
+
+_COMMIT_SECONDS = 0.1
 
 
 def run_into(
@@ -37,9 +40,26 @@ def run_into(
             entries = _day_by_day(
                 scenario, todo, pool, strategies, store.last_state(ONLY_RUN), advance
             )
+        for batch in filter(None, _batches(entries)):
+            store.commit(ONLY_RUN, *batch)
+            advance(len(batch))
+
+
+def _batches(entries: Iterator[Entry]) -> Iterator[list[Entry]]:
+    """Waiting for the disk would take longer than a quick day does."""
+    batch: list[Entry] = []
+    due = 0.0
+    try:
         for entry in entries:
-            store.commit(ONLY_RUN, entry)
-            advance()
+            batch.append(entry)
+            if monotonic() >= due:
+                whole, batch = batch, []
+                yield whole
+                due = monotonic() + _COMMIT_SECONDS
+    except (Exception, KeyboardInterrupt):
+        yield batch
+        raise
+    yield batch
 
 
 def _day_by_day(

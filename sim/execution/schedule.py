@@ -17,9 +17,8 @@ from sim.workers import LOOK_AHEAD, Pool
 
 def days_are_independent(scenario: Scenario) -> bool:
     strategies = (make_strategy(scenario.agent_settings(name)) for name in scenario.agents)
-    return not scenario.carries_state and all(
-        isinstance(strategy, Fixed) for strategy in strategies
-    )
+    in_turn = scenario.carries_state or scenario.settings.strategy.assess_every
+    return not in_turn and all(isinstance(strategy, Fixed) for strategy in strategies)
 
 
 @dataclass(frozen=True)

@@ -14,14 +14,15 @@ from market.settlement.accounts import CONGESTION_RENT, Delivery, deviations, wo
 from market.settlement.costs import link_cost, production_cost
 from market.settlement.welfare import welfare
 from market.trading import Session, Trading
-from sim.recording.columns import Row, Tables, row_of
+from sim.recording.columns import COLUMNS, Row, Tables, row_of
 from sim.recording.fleet_tables import unit_days
 from sim.recording.market_power import market_power
-from sim.recording.metrics import physical_metrics, summarise, worst_status
+from sim.recording.metrics import summarise, worst_status
 from sim.recording.period_tables import period_tables
+from sim.recording.physical import physical_metrics
 
 
-def day_tables(date: str, game: Game, trading: Trading, agents: pd.DataFrame) -> Tables:
+def day_tables(date: str, game: Game, trading: Trading, agents: list[dict[str, Any]]) -> Tables:
     """`agents` has a row for each GENCO and DSO, as the model's data collector reports them."""
     tables: Tables = defaultdict(list)
     scenarios, sessions = [], trading.sessions
@@ -41,7 +42,7 @@ def day_tables(date: str, game: Game, trading: Trading, agents: pd.DataFrame) ->
         tables["warnings"] += [
             (date, number, text) for text in (*session.clearing.warnings, *trading.warnings)
         ]
-    accounts = [{"date": date} | row for row in agents.to_dict("records")]
+    accounts = [{"date": date} | row for row in agents]
     tables["offers"] = [row_of("offers", account) for account in accounts]
     tables["settlement"] = [row_of("settlement", account) for account in accounts]
     tables["settlement"] += _public_accounts(date, sessions)
@@ -49,6 +50,13 @@ def day_tables(date: str, game: Game, trading: Trading, agents: pd.DataFrame) ->
         row_of("days", {"date": date} | _day_figures(scenarios, accounts) | _commitment(trading))
     ]
     return dict(tables)
+
+
+def on_another_date(tables: Tables, date: str) -> Tables:
+    """The rows of a day that repeats, and so takes no time. Each row begins with its date."""
+    moved = {name: [(date + r[0][10:], *r[1:]) for r in rows] for name, rows in tables.items()}
+    at, (day,) = COLUMNS["days"].index("seconds"), moved["days"]
+    return moved | {"days": [(*day[:at], 0.0, *day[at + 1 :])]}
 
 
 def _scenario_figures(day: MarketDay, real_day: MarketDay, session: Session) -> dict[str, Any]:

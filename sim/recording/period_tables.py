@@ -16,9 +16,7 @@ from sim.recording.trade_tables import add_trade
 def curtailment(units: Sequence[Unit], mw: Array) -> Array:
     """The unused capacity of units whose energy is free."""
     available = by_period([unit.max_mw for unit in units], len(mw))
-    free = np.array(
-        [not (u.steps or u.is_bid) and u.cost_a == 0 and u.cost_b <= 0 for u in units], dtype=bool
-    )
+    free = np.array([unit.is_free for unit in units], dtype=bool)
     return np.where(free & np.isfinite(available), np.maximum(available - mw, 0.0), 0.0)
 
 

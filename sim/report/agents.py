@@ -20,6 +20,12 @@ VERDICTS: dict[str, tuple[str, Tone]] = {
     "none_found": ("none found", "good"),
 }
 _ROLES = {"genco": ("GENCO", BLUE), "dso": ("DSO", GREEN)}
+_CONDUCTS = {
+    "truthful": "Truthful play",
+    "equilibrium": "One-day equilibrium",
+    "played": "Recent play",
+    "joint_profit": "Most joint profit",
+}
 _TRUTHFUL = {"slope": 1.0, "markup": 0.0, "withhold": 0.0}
 
 
@@ -97,8 +103,39 @@ def _checks(checks: pd.DataFrame) -> list[Figure | Table | None]:
         for row in best.itertuples()
     )
     return [
-        charts.columns("ε by day", caption, epsilon, "$", at_least=0.01),
+        charts.columns("ε by day", caption, epsilon, "$", at_least=0.01) if epsilon.any() else None,
         table(
             "Deviation checks", ("Day", "Agent", "Verdict", priced("Largest gain ($)")), rows, "lll"
         ),
     ]
+
+
+def assessment_section(results: StoredResults) -> Section:
+    if not results.has("play_checks"):
+        return Section("Distance from equilibrium", [])
+    checks = results.table("play_checks", "date agent days gain relative_gain mean_price")
+    marks = results.table("price_benchmarks", "mean_price genco_profit position", text="conduct")
+    marks.index = marks["conduct"].map(_CONDUCTS)
+    blocks: list[Figure | Table | None] = []
+    if checks["date"].nunique() > 1 and checks["gain"].any():
+        gains = 100 * checks.pivot_table("relative_gain", "date", "agent")
+        caption = "What the best offer found would have earned beyond the agent's own recent ones."
+        blocks.append(charts.lines("Gain against recent play", caption, gains, "% of profit"))
+    if len(marks):
+        caption = "On the last day, weighted by load."
+        prices = marks["mean_price"].dropna()
+        blocks.append(charts.bars("Where prices lie", caption, prices, "$/MWh"))
+    rows = (
+        (row.Index, number(row.mean_price), number(row.genco_profit), number(row.position))
+        for row in marks.itertuples()
+    )
+    header = ("Conduct", priced("Price ($/MWh)"), priced("GENCOs' profit ($)"), "Position")
+    caption = "Position is 0 at truthful play and 1 at the most joint profit that was found."
+    last = checks.drop_duplicates("agent", keep="last").itertuples()
+    gained = ((r.agent, f"{r.days:g}", number(r.gain), number(100 * r.relative_gain)) for r in last)
+    blocks += [
+        table("Benchmarks", header, rows, caption=caption),
+        table("At the last check", ("Agent", "Days", priced("Gain ($)"), "% of profit"), gained),
+    ]
+    intro = "Gains are for one day and are lower bounds. They ignore how rivals would react later."
+    return Section("Distance from equilibrium", blocks, intro)

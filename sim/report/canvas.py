@@ -43,19 +43,30 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+class Image(str):
+    """A data: URI, which keeps the figure that it shows."""
+
+    figure: Figure
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, (self[:],)  # another process needs only the text
+
+
 class Canvas:
     def __init__(self, height: float, panels: int) -> None:
         self.figure = Figure(figsize=(_WIDTH, height))
         FigureCanvasAgg(self.figure)
         self.axes: Axes = self.figure.subplots(1, panels, sharey=True, squeeze=False)[0, 0]
 
-    def image(self) -> str:
+    def image(self) -> Image:
         self.figure.tight_layout(pad=0.4, w_pad=1.0)
         self.figure.set_layout_engine(None)  # or saving would draw everything twice
         text = StringIO()
         self.figure.savefig(text, format="svg", dpi=200, metadata={"Date": None})
         svg = text.getvalue().replace("</style>", f"{_PAGE_FONT}</style>", 1)
-        return f"data:image/svg+xml;base64,{b64encode(svg.encode()).decode()}"
+        image = Image(f"data:image/svg+xml;base64,{b64encode(svg.encode()).decode()}")
+        image.figure = self.figure
+        return image
 
 
 @contextmanager

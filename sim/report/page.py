@@ -1,9 +1,13 @@
 """What a report is made of, and its rendering. The template escapes all text."""
 
+from base64 import b64encode
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
-from typing import Literal
+from functools import cache
+from hashlib import sha256
+from itertools import groupby, islice
+from pathlib import Path
+from typing import Literal, Protocol
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -50,11 +54,29 @@ class Card:
     detail: str = ""
 
 
+class Block(Protocol):
+    @property
+    def title(self) -> str: ...
+
+    @property
+    def block(self) -> str: ...
+
+
 @dataclass
 class Section:
     title: str
-    blocks: Sequence[Figure | Table | None]  # None where there is nothing to show
+    blocks: Sequence[Block | None]  # None where there is nothing to show
     intro: str = ""
+
+    @property
+    def arranged(self) -> list[tuple[Block, bool]]:
+        """Figures stand in pairs. Each block comes with whether it is one that is left over."""
+        arranged = []
+        for kind, group in groupby(filter(None, self.blocks), key=lambda block: block.block):
+            *others, last = group
+            arranged += [(block, False) for block in others]
+            arranged.append((last, kind == "figure" and not len(others) % 2))
+        return arranged
 
 
 @dataclass
@@ -97,6 +119,19 @@ def counted(count: float, noun: str, plural: str = "") -> str:
 
 
 def render(page: Page) -> str:
+    sections = [section for section in page.sections if any(section.blocks)]
+    has_map = any(block.block == "map" for section in sections for block, _ in section.arranged)
+    script = (Path(__file__).parent / "templates" / "map.js").read_text("utf-8") * has_map
+    digest = b64encode(sha256(script.encode()).digest()).decode()
+    return fill("report", page=page, sections=sections, script=script, digest=digest)
+
+
+def fill(template: str, **values: object) -> str:
+    return _templates().get_template(f"{template}.html.j2").render(currency=priced("$"), **values)
+
+
+@cache
+def _templates() -> Environment:
     environment = Environment(
         loader=PackageLoader("sim.report"),
         autoescape=True,
@@ -104,7 +139,5 @@ def render(page: Page) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    sections = [section for section in page.sections if any(section.blocks)]
-    return environment.get_template("report.html.j2").render(
-        page=page, sections=sections, currency=priced("$")
-    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment

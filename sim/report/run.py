@@ -10,9 +10,11 @@ from sim.console import number
 from sim.money import priced
 from sim.recording.metrics import FIRST_TOTALS, summarise
 from sim.report import about, charts
-from sim.report.agents import behaviour_section, settlement_section
+from sim.report.agents import assessment_section, behaviour_section, settlement_section
 from sim.report.fleet import fleet_section
+from sim.report.halves import drawn
 from sim.report.market import dispatch_section, feeder_section, network_section, price_section
+from sim.report.network_map import network_map
 from sim.report.page import Cell, Figure, Page, Section, Table, Tone, counted, table
 from sim.report.timeline import Timeline
 from sim.report.trade import real_time_section, trade_section, welfare_section
@@ -83,22 +85,26 @@ def run_page(results: StoredResults) -> Page:
         [*about.why_unfinished(results), *_verdict(days, totals, timeline, searched)],
         cautions,
         [about.card(name, totals[name]) for name in _CARDS],
-        [
-            price_section(timeline),
-            dispatch_section(timeline),
-            network_section(timeline),
-            feeder_section(timeline),
-            trade_section(timeline),
-            fleet_section(timeline, days),
-            real_time_section(timeline),
-            settlement_section(results),
-            welfare_section(totals),
-            behaviour_section(results),
-            _exceptions_section(results, timeline, warnings),
-            _quality_section(results, days),
-            Section("Totals", [_totals_table(totals)]),
-            about.about_section(results),
-        ],
+        drawn(
+            [
+                lambda: Section("Map", [network_map(timeline, days)]),
+                lambda: price_section(timeline),
+                lambda: dispatch_section(timeline),
+                lambda: network_section(timeline),
+                lambda: feeder_section(timeline),
+                lambda: trade_section(timeline),
+                lambda: fleet_section(timeline, days),
+                lambda: real_time_section(timeline),
+                lambda: settlement_section(results),
+                lambda: welfare_section(totals),
+                lambda: behaviour_section(results),
+                lambda: assessment_section(results),
+                lambda: _exceptions_section(results, timeline, warnings),
+                lambda: _quality_section(results, days),
+                lambda: Section("Totals", [_totals_table(totals)]),
+                lambda: about.about_section(results),
+            ]
+        ),
     )
 
 
@@ -254,25 +260,26 @@ def _quality_charts(days: pd.DataFrame, target: float) -> Iterator[Figure]:
     if len(days) == 1:
         return
     days = days.set_index("date")
-    yield charts.columns(
-        "Gap by day",
-        "How far the payment may lie above the least possible.",
-        100 * days["gap"],
-        "%",
-        at_least=max(100 * target, 1e-4),
-        limits={"Target": [100 * target]},
-    )
-    yield charts.columns(
-        "Price-taking regret by day",
-        "The most that a follower could gain by changing its schedule at the posted prices.",
-        days["max_regret"],
-        "$",
-        at_least=0.01,
-    )
-    caption = "Periods in which the pricing rule had to be relaxed to clear."
-    yield charts.columns(
-        "Relaxed periods by day", caption, days["relaxed_periods"], "Periods", at_least=4
-    )
+    if (days["gap"] > 1e-8).any():
+        yield charts.columns(
+            "Gap by day",
+            "How far the payment may lie above the least possible.",
+            100 * days["gap"],
+            "%",
+            at_least=max(100 * target, 1e-4),
+            limits={"Target": [100 * target]},
+        )
+    if (days["max_regret"] > 1e-4).any():
+        yield charts.columns(
+            "Price-taking regret by day",
+            "The most that a follower could gain by changing its schedule at the posted prices.",
+            days["max_regret"],
+            "$",
+            at_least=0.01,
+        )
+    if (relaxed := days["relaxed_periods"]).any():
+        caption = "Periods in which the pricing rule had to be relaxed to clear."
+        yield charts.columns("Relaxed periods by day", caption, relaxed, "Periods", at_least=4)
     if (days["shed_mwh"] > _NEGLIGIBLE_MWH).any():
         caption = "Demand that could not be served."
         yield charts.columns("Shed load by day", caption, days["shed_mwh"], "MWh", at_least=0)

@@ -1,6 +1,7 @@
 """Period tables reduced to what a chart can show, a chunk at a time."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import pandas as pd
@@ -38,7 +39,6 @@ class Timeline:
         weights["share"] = weights["weight"] / (weights["periods"] if self.daily else 1)
         weights["expected_hours"] = weights["weight"] * weights["hours"] / weights["periods"]
         self._weights = weights[["date", "scenario", "share", "expected_hours"]]
-        self._steps: dict[str, None] = {}
 
     @property
     def basis(self) -> str:
@@ -62,7 +62,6 @@ class Timeline:
             return
         for chunk in self.results.chunks(table, f"time scenario {columns}"):
             rows = self.weighted(chunk)
-            self._steps |= dict.fromkeys(rows["step"].unique())
             yield rows
 
     def profile(self, table: str, value: str, by: str) -> Profile | None:
@@ -80,10 +79,11 @@ class Timeline:
         found = {label: p.total[""] for label, tally in tallies.items() if (p := tally.profile())}
         return pd.DataFrame(found) if found else None
 
-    @property
+    @cached_property
     def steps(self) -> list[str]:
         """In the order stored: stamps do not sort as text where the clocks go back."""
-        return list(self._steps)
+        times = (t for rows in self.results.chunks("prices", "time") for t in rows["time"].unique())
+        return list(dict.fromkeys(time[:10] if self.daily else time for time in times))
 
 
 class Tally:

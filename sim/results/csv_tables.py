@@ -1,5 +1,6 @@
 """The CSV files under a result folder's tables/."""
 
+import csv
 import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -39,8 +40,11 @@ def write_table(
     chunks = [table] if isinstance(table, pd.DataFrame) else table
     with atomic_write(table_path(folder, name)) as file:
         for position, chunk in enumerate(chunks):
-            cells = pd.DataFrame({_guard(name): _cells(column) for name, column in chunk.items()})
-            cells.to_csv(file, index=False, header=position == 0, lineterminator="\n")
+            if position == 0:
+                csv.writer(file, lineterminator="\n").writerow(map(_guard, chunk.columns))
+            if len(chunk):
+                cells = pd.DataFrame({name: _cells(column) for name, column in chunk.items()})
+                cells.to_csv(file, index=False, header=False, lineterminator="\n")
 
 
 def read_table(folder: str | Path, name: str, text: Iterable[str] = (), **options: Any) -> Any:

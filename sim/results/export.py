@@ -42,6 +42,7 @@ def refresh_tables(folder: str | Path) -> None:
 def export_tables(folder: ResultFolder, store: Store) -> None:
     description = folder.description
     if description["kind"] == "run":
+        folder.claim(*(f"tables/{name}.csv" for name in DAY_TABLES | PERIOD_TABLES))
         for name in DAY_TABLES | PERIOD_TABLES:
             folder.write_table(name, store.chunks(name, ONLY_RUN))
         return

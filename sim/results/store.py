@@ -43,19 +43,22 @@ class Store:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._db = connection
 
-    def commit(self, run: int, entry: Entry) -> None:
+    def commit(self, run: int, *entries: Entry) -> None:
+        """Of entries that come together, only the last one's state is needed to go on."""
         with self._db:
-            entry_id = self._db.execute(
-                "INSERT INTO entries (run, key, state) VALUES (?, ?, ?)",
-                (run, entry.key, json.dumps(entry.state)),
-            ).lastrowid
-            for name, rows in entry.tables.items():
-                marks = ", ?" * len(COLUMNS[name])
-                self._db.executemany(
-                    f"INSERT INTO {name} (entry, {_quoted(COLUMNS[name])}) VALUES "
-                    f"({entry_id}{marks})",
-                    rows,
-                )
+            for entry in entries:
+                state = json.dumps(entry.state if entry is entries[-1] else None)
+                entry_id = self._db.execute(
+                    "INSERT INTO entries (run, key, state) VALUES (?, ?, ?)",
+                    (run, entry.key, state),
+                ).lastrowid
+                for name, rows in entry.tables.items():
+                    marks = ", ?" * len(COLUMNS[name])
+                    self._db.executemany(
+                        f"INSERT INTO {name} (entry, {_quoted(COLUMNS[name])}) VALUES "
+                        f"({entry_id}{marks})",
+                        rows,
+                    )
 
     def finished(self, run: int) -> set[str]:
         return {key for (key,) in self._db.execute("SELECT key FROM entries WHERE run = ?", (run,))}
@@ -98,7 +101,8 @@ class Store:
         while True:
             rows = cursor.fetchmany(_CHUNK_ROWS)
             chunk = pd.DataFrame.from_records(rows, columns=columns)
-            yield chunk.astype(dict.fromkeys(FLAGS.intersection(columns), bool))
+            flags = dict.fromkeys(FLAGS.intersection(columns), bool)
+            yield chunk.astype(flags) if flags else chunk
             if len(rows) < _CHUNK_ROWS:
                 return
 

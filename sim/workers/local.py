@@ -12,7 +12,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from importlib import import_module
 from typing import Any
 
-from sim.libraries import ONE_THREAD
+from sim.libraries import ONE_THREAD, collect_garbage_rarely, import_pyomo_quickly
 from sim.workers.pool import Pool, T, WorkerError, perform
 
 
@@ -84,11 +84,13 @@ def _import(module: str) -> None:
 
 def _start_worker(parent: int) -> None:
     _follow_parent(parent)
+    collect_garbage_rarely()
     if os.name == "posix":
         # Pyomo makes a lock on import. Under "spawn", which Mesa sets, that lock has a name, and
         # a worker that is killed leaves a warning of leaked semaphores.
         multiprocessing.set_start_method("fork", force=True)
-        import_module("pyomo.environ")
+        import_pyomo_quickly()
+        import_module("pyomo.core")
 
 
 def _follow_parent(parent: int) -> None:

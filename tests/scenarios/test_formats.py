@@ -37,6 +37,20 @@ def test_format_1_still_opens(form):
     assert scenario.fingerprint == load_scenario(FIXTURES / "format-1").fingerprint
 
 
+@pytest.mark.parametrize("form", ["folder", "json"])
+def test_format_2_still_opens(form):
+    scenario = load_scenario(FIXTURES / "format-2")
+    if form == "json":
+        stored = Scenario.from_json((FIXTURES / "format-2.json").read_text(encoding="utf-8"))
+        assert stored.fingerprint == scenario.fingerprint
+        scenario = stored
+    assert all(len(scenario.table(name)) for name in ADDED_TABLES)
+    day = scenario.forecast("2025-01-01")[0].day
+    assert day.buses[1].load_mw == pytest.approx([72, 81, 90])
+    assert (day.lookahead, day.links[0].efficiency, day.units[1].on[0]) == (1, 0.9, 1)
+    assert scenario.actual("2025-01-01").buses[1].load_mw[0] == pytest.approx(0.9 * 82)
+
+
 def test_json_and_pickle_keep_everything(ieee):
     scenario = ieee.with_overrides({"uncertainty.scenarios": 2, "strategy.DSO.slope": "[1, 2]"})
     for copy in (Scenario.from_json(scenario.to_json()), pickle.loads(pickle.dumps(scenario))):

@@ -71,7 +71,9 @@ def test_faulty_strategies_are_named():
 
 
 def test_the_model_keeps_neither_old_days_nor_itself_alive():
-    model = MarketModel(load_scenario("triopoly", {"simulation.days": 2}))
+    model = MarketModel(
+        load_scenario("triopoly", {"simulation.days": 2, "outages.unit_rate": 1e-9})
+    )
     model.step()
     first_day = [weakref.ref(model.entry), weakref.ref(model.datacollector)]
     model.step()

@@ -19,6 +19,7 @@ SWEEP = ["sweep", "triopoly", "--days", 4, *LEARNERS, "--vary", "policy.load_sca
 STOP_MIDWAY = """
 import os, signal, sys
 from sim.cli import main
+from sim.execution import runner
 from sim.results.store import Store
 
 def rows_then_signal(rows):
@@ -33,6 +34,7 @@ def commit(store, run, entry, real=Store.commit, seen=[]):
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 Store.commit = commit
+runner._COMMIT_SECONDS = 0
 sys.exit(main(sys.argv[2:]))
 """
 
@@ -40,6 +42,7 @@ sys.exit(main(sys.argv[2:]))
 FILL_THE_DISK = """
 import os, resource, sys
 from sim.cli import main
+from sim.execution import runner
 from sim.results.store import Store
 
 def commit(store, run, entry, real=Store.commit):
@@ -48,6 +51,7 @@ def commit(store, run, entry, real=Store.commit):
         resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
 
 Store.commit = commit
+runner._COMMIT_SECONDS = 0
 sys.exit(main(sys.argv[1:]))
 """
 

@@ -16,7 +16,7 @@ from sim.results.csv_tables import read_table, write_table
 from sim.results.export import refresh_tables
 from sim.results.folder import open_results
 from sim.results.store import stored_scenario
-from tests.running import all_tables, files_in, gridgame, restore, run, table
+from tests.running import ROOT, all_tables, files_in, gridgame, restore, run, table
 
 
 @pytest.fixture
@@ -141,3 +141,12 @@ def test_a_sweep_with_a_store_of_format_2_opens_and_resumes(tmp_path):
     found = load_results(folder).equilibria
     assert set(found.kind) == {"pure"}
     assert found.mean_price_low.tolist() == pytest.approx([26] * 3 + [26.6] * 3, rel=1e-3)
+
+
+def test_a_run_with_a_store_of_format_3_opens_and_resumes(tmp_path):
+    folder, source = restore("run-3", tmp_path), ROOT / "tests/scenarios/fixtures/format-2"
+    stored = all_tables(folder)
+    resumed = all_tables(run(source, folder, "--resume"))
+    for name, columns in stored.items():
+        assert {column: resumed[name][column] for column in columns} == columns
+    assert stored["commitment"]["on"] == ["1", "1"]

@@ -88,6 +88,15 @@ def test_the_first_checkpoint_format_opens(tmp_path):
     assert saved[Request.of({"A": Offer(withhold=1)}, "tight")] == Failure("50 MW short")
 
 
+def test_the_third_checkpoint_format_opens(tmp_path):
+    path = tmp_path / "clearings.jsonl"
+    path.write_bytes((Path(__file__).parent / "checkpoint-v3.jsonl").read_bytes())
+    saved = journal.load(path)
+    usual = saved[Request.of({})]
+    assert usual.commitment == "e0"
+    assert saved[Request.of({}, "tight", "e0")].profits == pytest.approx(usual.profits)
+
+
 def test_the_second_checkpoint_format_opens(tmp_path):
     path = tmp_path / "clearings.jsonl"
     path.write_bytes((Path(__file__).parent / "checkpoint-v2.jsonl").read_bytes())
