@@ -1,11 +1,14 @@
 """The manual's commands run, and its links lead somewhere."""
 
+import json
 import re
 import shlex
 
 import pytest
 
+from examples import collusion, remedies
 from examples.line_upgrade import study
+from sim import load_results
 from sim.cli import build_parser, main
 from tests.running import ROOT, SHORT_SEARCH, settings
 
@@ -64,3 +67,30 @@ def test_the_model_page_names_every_builder():
     assert len(builders) == 8
     for builder, number in builders:
         assert re.search(rf"^\| {re.escape(number)} \|.*`{builder}` \|$", page, flags=re.MULTILINE)
+
+
+def test_the_tutorial_gives_the_prices_that_it_names(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+    for kind, text in re.findall(r"```(\w+)\n(.*?)```", page, flags=re.DOTALL):
+        if kind == "sh":
+            assert {main(shlex.split(line)[1:]) for line in text.splitlines()} == {0}
+        else:
+            (tmp_path / text.split()[1]).write_text(text, "utf-8")
+    found = [load_results("results/town").days.mean_price[0]]
+    for name in ("free", "hedged"):
+        summary = json.loads((tmp_path / "results" / name / "equilibrium.json").read_text("utf-8"))
+        found.append(summary["solution"]["metrics"]["mean_price"])
+    named = [float(price) for price in re.findall(r"\*\*([\d.]+)\*\*", page)]
+    assert found == pytest.approx(named, abs=0.01)
+
+
+def test_the_studies_of_remedies_and_learners_run_when_cut_short(monkeypatch):
+    keys = {"search_budget": 4, "budget": 1, "mixing_budget": 0, "starts": 1, "perturbation": 0}
+    keys = {f"strategy.{key}": value for key, value in keys.items()}
+    monkeypatch.setattr(remedies, "CONDUCT", {"prices only": [0, 0]})
+    rows = list(remedies.study(keys | {"strategy.slope": [1, 1], "strategy.markup": [0, 0]}))
+    assert [row["cost"] for row in rows] == pytest.approx([row["truthful"] for row in rows])
+    assert [round(row["cost"], -2) for row in rows[:4]] == [103_500, 103_500, 102_200, 103_200]
+    prices = collusion.study(days=3, seeds=1, keys=keys)
+    assert list(prices.joint_profit) == pytest.approx([50] * 3)
