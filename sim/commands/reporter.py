@@ -1,6 +1,7 @@
 """A second process that loads the drawing libraries while the first clears the market."""
 
 import os
+import signal
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -24,6 +25,7 @@ def reporter(early: bool) -> Iterator[Callable[[Path], Path]]:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
+                start_new_session=True,
             )
 
     def write(folder: Path) -> Path:
@@ -37,7 +39,9 @@ def reporter(early: bool) -> Iterator[Callable[[Path], Path]]:
         yield write
     finally:
         if helper:
-            with helper:
+            with helper, suppress(ProcessLookupError):
+                if helper.poll() is None and os.name == "posix":
+                    os.killpg(helper.pid, signal.SIGKILL)  # with the children that draw for it
                 helper.kill()
 
 
