@@ -1,5 +1,6 @@
 """A run's settlement, and how its agents' offers moved."""
 
+import numpy as np
 import pandas as pd
 
 from sim.console import number
@@ -26,6 +27,7 @@ _CONDUCTS = {
     "played": "Recent play",
     "joint_profit": "Most joint profit",
 }
+_MOST_DAYS = 100  # in a chart of offers: learners jump about too much for more
 _TRUTHFUL = {"slope": 1.0, "markup": 0.0, "withhold": 0.0}
 
 
@@ -78,6 +80,10 @@ def behaviour_section(results: StoredResults) -> Section:
             caption = f"Truthful is {_TRUTHFUL[lever]:g}."
             if len(by_day.columns) == 1:
                 caption = f"The offers of {by_day.columns[0]}. {caption}"
+            if (width := len(by_day) // _MOST_DAYS) > 1:
+                means = by_day.groupby(np.arange(len(by_day)) // width).mean()
+                by_day = means.set_axis(by_day.index[::width])
+                caption += f" Means over {width} days."
             blocks.append(charts.lines(f"{name} by day", caption, by_day, unit))
     if len(checks):
         blocks += _checks(checks)

@@ -285,15 +285,21 @@ def _time_ticks(axes: Axes, stamps: pd.Index, shift: float = 0.0, most: int = 7)
     """Steps are evenly spaced, so a day of 23 or 25 hours needs no special care."""
     days = [date.fromisoformat(stamp[:_DATE]) for stamp in stamps]
     firsts = [step for step, day in enumerate(days) if step == 0 or day != days[step - 1]]
+    span = (days[-1] - days[0]).days + 1
     if len(firsts) == 1 and len(stamps[0]) > _DATE:
         ticks = {step: stamp[_DATE + 1 : _DATE + 6] for step, stamp in enumerate(stamps)}
         most = min(most, 6)
-    elif len(firsts) <= 90:
+    elif span <= 90:
         ticks = {step: f"{days[step].day} {days[step]:%b}" for step in firsts}
     else:
-        pattern = "%b" if len(firsts) <= 366 else "%b %Y"
-        ticks = {step: f"{days[step]:{pattern}}" for step in firsts if days[step].day == 1}
-        most = 6 if len(firsts) <= 366 else 4
+        pattern = "%b" if span <= 366 else "%b %Y"
+        months = [
+            s
+            for s in firsts
+            if days[s].day == 1 or (s and (days[s] - days[s - 1]).days >= days[s].day)
+        ]
+        ticks = {step: f"{days[step]:{pattern}}" for step in months or firsts}
+        most = 6 if span <= 366 else 4
     steps = thinned(list(ticks), most)
     axes.set_xticks([step + shift for step in steps], [ticks[step] for step in steps], rotation=0)
     axes.set_xlim(shift - 0.5, len(stamps) + shift - 0.5)
