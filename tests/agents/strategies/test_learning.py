@@ -100,10 +100,11 @@ def test_best_response_answers_yesterday_unless_inertia_holds_it(inertia, slope)
     assert strategy.offer(situation(yesterday=yesterday)).slope == pytest.approx(slope, rel=1e-3)
 
 
-def test_the_documented_strategy_runs():
+def test_the_documented_strategy_and_environment_run():
     page = (Path(__file__).parents[3] / "docs" / "learning.md").read_text(encoding="utf-8")
-    (example,) = re.findall(r"```python\n(.*?)```", page, flags=re.DOTALL)
+    examples = re.findall(r"```python\n(.*?)```", page, flags=re.DOTALL)
     names = {}
-    exec(example, names)
+    exec("\n".join(examples), names)
+    assert set(names["rewards"]) == {"A", "B", "C"}
     slopes = names["results"].offers.query("agent == 'A'").slope
     assert slopes.tail(8).mean() == pytest.approx(1.5, abs=0.1)
