@@ -1,9 +1,9 @@
 """From a series' time cells to the start of each period, in the market's time zone."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
@@ -30,6 +30,23 @@ def usual_step(stamps: list[datetime]) -> int | None:
     ordered = sorted(set(stamps))
     steps = [(b - a) // MINUTE for a, b in pairwise(ordered) if a.date() == b.date()]
     return Counter(sorted(steps)).most_common(1)[0][0] if steps else None
+
+
+def rows_by_day(stamps: list[datetime]) -> dict[date, list[int]]:
+    days = defaultdict(list)
+    for index, stamp in enumerate(stamps):
+        days[stamp.date()].append(index)
+    return days
+
+
+def period_lengths(stamps: list[datetime]) -> list[int]:
+    """Each row's, in minutes. The step may change from one day to the next."""
+    usual = usual_step(stamps) or 60
+    steps = {
+        day: min(usual_step([stamps[index] for index in rows]) or usual, 60)
+        for day, rows in rows_by_day(stamps).items()
+    }
+    return [steps[stamp.date()] for stamp in stamps]
 
 
 @dataclass
@@ -148,14 +165,8 @@ class Clock:
         """How long before each stamp its period starts."""
         if _INTERVAL.search(cells[0][0][:200]) or not self._ends(stamps):
             return [timedelta()] * len(stamps)
-        days: dict[object, list[datetime]] = {}
-        for stamp in stamps:
-            days.setdefault((stamp - MINUTE).date(), []).append(stamp - MINUTE)
-        usual = usual_step([stamp - MINUTE for stamp in stamps]) or 60
-        if any("hour" in name for name in self.columns.names) or self.columns.hour == "he":
-            usual = min(usual, 60)
-        steps = {day: min(usual_step(own) or usual, 60) for day, own in days.items()}
-        return [steps[(stamp - MINUTE).date()] * MINUTE for stamp in stamps]
+        within = [stamp - MINUTE for stamp in stamps]  # midnight ends the day before
+        return [minutes * MINUTE for minutes in period_lengths(within)]
 
     def _ends(self, stamps: list[datetime]) -> bool:
         if self.files.stamps:

@@ -13,7 +13,7 @@ import numpy as np
 
 from scenarios.faults import Fault, Findings, InputError, listed
 from scenarios.reading.cell_values import Notation, tidy
-from scenarios.reading.clocks import Clock, label, usual_step
+from scenarios.reading.clocks import Clock, label, period_lengths
 from scenarios.reading.picks import ZONE_HEADERS, Pick, Source, zone_columns
 from scenarios.reading.text_rows import Sheet, TypedNumber
 from scenarios.reading.time_headers import find_time_columns, tells_time
@@ -181,7 +181,7 @@ class SeriesFile:
             raise InputError(list(flaws.values()) or Fault("has no rows with values", self.file))
         values = values[kept] + 0.0
         if energy := [place for place, pick in enumerate(chosen) if pick.is_energy]:
-            values[:, energy] *= 60 / _minutes(stamps)[:, None]
+            values[:, energy] *= 60 / np.array(period_lengths(stamps))[:, None]
         labels = [labels[at] for at in kept] if labels else []
         return RawSeries(self.file, names, [rows[at] for at in kept], stamps, values, labels, flaws)
 
@@ -215,13 +215,3 @@ class SeriesFile:
             raise ValueError("is blank, but needs a value")
         plain = self._plain([text], [column], notation)
         return plain[0] if plain else float(read_cell(text, column, notation))
-
-
-def _minutes(stamps: list[datetime]) -> np.ndarray:
-    """The length of each row's period, which may change from one day to the next."""
-    days = defaultdict(list)
-    for stamp in stamps:
-        days[stamp.date()].append(stamp)
-    usual = usual_step(stamps) or 60
-    steps = {day: min(usual_step(own) or usual, 60) for day, own in days.items()}
-    return np.array([steps[stamp.date()] for stamp in stamps], dtype=float)

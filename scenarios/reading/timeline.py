@@ -9,7 +9,7 @@ from math import nan
 import numpy as np
 
 from scenarios.faults import Fault, Findings, InputError, listed
-from scenarios.reading.clocks import MINUTE, label, usual_step
+from scenarios.reading.clocks import MINUTE, label, rows_by_day, usual_step
 from scenarios.reading.time_series import Flaws, RawSeries, Series
 from scenarios.schema.settings import PERIOD_MINUTES
 
@@ -38,18 +38,11 @@ def without_repeats(raw: RawSeries) -> RawSeries:
     )
 
 
-def _by_day(raw: RawSeries) -> dict[date, list[int]]:
-    days = defaultdict(list)
-    for index, stamp in enumerate(raw.stamps):
-        days[stamp.date()].append(index)
-    return days
-
-
 def period_of(raws: list[RawSeries]) -> int:
     """The longest step that a file keeps up for a whole day, or for most of its rows."""
     steps = {usual_step(raw.stamps): raw.file for raw in raws}
     for raw in raws:
-        for rows in _by_day(raw).values():
+        for rows in rows_by_day(raw.stamps).values():
             step = usual_step([raw.stamps[index] for index in rows])
             if step in PERIOD_MINUTES and len(rows) * step >= 23 * 60:
                 steps[step] = raw.file
@@ -65,7 +58,7 @@ def averaged(raw: RawSeries, minutes: int, findings: Findings) -> RawSeries:
     """Days with a finer step become means over each period. A period that lacks a row is NaN."""
     groups: dict[datetime, list[int]] = {}
     sizes, finer = {}, []
-    for day, rows in _by_day(raw).items():
+    for day, rows in rows_by_day(raw.stamps).items():
         step = usual_step([raw.stamps[index] for index in rows]) or minutes
         is_finer = step < minutes and not minutes % step
         is_finer = is_finer and not any(raw.stamps[index].minute % step for index in rows)
@@ -122,7 +115,7 @@ def joined(raws: list[RawSeries], file: str) -> RawSeries:
 def on_periods(raw: RawSeries, minutes: int, findings: Findings) -> Series:
     """A period that is missing within a day becomes a row of NaN."""
     stamps, step, flaws = raw.stamps, minutes * MINUTE, dict(raw.flaws)
-    clocks = {tuple(stamps[i].time() for i in rows) for rows in _by_day(raw).values()}
+    clocks = {tuple(stamps[i].time() for i in rows) for rows in rows_by_day(raw.stamps).values()}
     sources: dict[datetime, int] = {stamps[0]: 0}  # the row of each period, or -1
     skipped = []
     for index, (before, after) in enumerate(pairwise(stamps), start=1):
