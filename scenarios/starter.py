@@ -14,10 +14,9 @@ from scenarios.scenario import Scenario, load_scenario
 from scenarios.schema.columns import Column
 from scenarios.schema.settings import SECTIONS, Settings
 from scenarios.schema.tables import FORMAT_VERSION, TABLES
-from scenarios.writing import text_rows, write_checked, write_csv
+from scenarios.writing import columns_in_use, text_rows, write_checked, write_csv
 
 _WORKBOOK, _NOTICE = "tables.xlsx", "NOTICE.md"
-_USUAL_COLUMNS = ("load_mw", "profile", "limit_mw", "cost_a", "min_mw")
 
 
 def write_starter(folder: Path, source: str, workbook: bool = False) -> list[str]:
@@ -46,13 +45,7 @@ def write_starter(folder: Path, source: str, workbook: bool = False) -> list[str
 
 def _in_use(scenario: Scenario, name: str) -> pd.DataFrame:
     frame = scenario.table(name)
-    idle = [
-        column.name
-        for column in TABLES[name].columns
-        if not (column.required or column.name in _USUAL_COLUMNS or TABLES[name].has_profiles)
-        and (frame[column.name].dropna() == column.blank).all()
-    ]
-    return frame.drop(columns=idle)
+    return frame if TABLES[name].has_profiles else columns_in_use(frame, name)
 
 
 def _plain(markdown: str) -> str:

@@ -3,7 +3,7 @@
 import csv
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from math import isinf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,9 @@ from scenarios.schema.tables import FORMAT_VERSION, TABLES
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Written even where all are blank, since users will want to fill them in.
+_ALWAYS_SHOWN = ("load_mw", "profile", "limit_mw", "cost_a", "min_mw")
 
 
 def write_scenario(
@@ -56,6 +59,18 @@ def write_checked(folder: Path, write: Callable[[Path], None]) -> Scenario:
             Fault(f"cannot be written: {error.strerror or error}", str(folder))
         ) from None
     return scenario
+
+
+def columns_in_use(frame: "pd.DataFrame", table: str, also: Collection[str] = ()) -> "pd.DataFrame":
+    """The schema's columns in its order, less those that hold nothing but their default."""
+    kept = [
+        column.name
+        for column in TABLES[table].columns
+        if column.required
+        or column.name in (*_ALWAYS_SHOWN, *also)
+        or (column.name in frame and (frame[column.name].dropna() != column.blank).any())
+    ]
+    return frame.reindex(columns=kept)
 
 
 def text_rows(frame: "pd.DataFrame", table: str) -> Iterator[list[str]]:

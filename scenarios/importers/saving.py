@@ -10,18 +10,17 @@ import pandas as pd
 
 from scenarios.faults import Fault, InputError, listed
 from scenarios.folders import contents
-from scenarios.importers.draft import Draft, Row
+from scenarios.importers.draft import Draft
 from scenarios.reading.sources import SETTINGS_FILE
 from scenarios.scenario import Scenario
 from scenarios.schema.tables import TABLES
-from scenarios.writing import write_scenario
+from scenarios.writing import columns_in_use, write_scenario
 
 NOTES_FILE = "import-notes.txt"
 
 _FILES_LINE = "Files written: "
 _POSSIBLE_FILES = {SETTINGS_FILE, *(f"{name}.csv" for name in TABLES)}
-# Written even where all are blank, since users will want to fill them in.
-_ALWAYS_SHOWN = {"load_mw", "profile", "limit_mw", "cost_a", "min_mw", "shift_up", "shift_down"}
+_TO_FILL_IN = ("shift_up", "shift_down")  # no source has them
 
 
 def replaceable_files(out: Path, overwrite: bool) -> set[str]:
@@ -41,7 +40,11 @@ def replaceable_files(out: Path, overwrite: bool) -> set[str]:
 
 def save(draft: Draft, settings: Mapping[str, Any], out: Path, replaceable: set[str]) -> Scenario:
     """The folder is not touched until the whole scenario has been written and read back."""
-    tables = {name: _frame(name, rows) for name, rows in draft.tables.items() if rows}
+    tables = {
+        name: columns_in_use(pd.DataFrame(rows), name, _TO_FILL_IN)
+        for name, rows in draft.tables.items()
+        if rows
+    }
     series = {"profiles": draft.profiles, "actuals": draft.actuals}
     tables |= {name: pd.DataFrame(columns) for name, columns in series.items() if columns}
     with TemporaryDirectory() as scratch:
@@ -65,19 +68,6 @@ def save(draft: Draft, settings: Mapping[str, Any], out: Path, replaceable: set[
         for name in (NOTES_FILE, *names):
             shutil.copyfile(staged / name, out / name)
     return scenario
-
-
-def _frame(table: str, rows: list[Row]) -> pd.DataFrame:
-    """The schema's columns in its order, less those that hold nothing but their default."""
-    frame = pd.DataFrame(rows)
-    kept = [
-        column.name
-        for column in TABLES[table].columns
-        if column.required
-        or column.name in _ALWAYS_SHOWN
-        or (column.name in frame and (frame[column.name].dropna() != column.blank).any())
-    ]
-    return frame.reindex(columns=kept)
 
 
 def _at_source(fault: Fault, tables: Mapping[str, pd.DataFrame]) -> Fault:
