@@ -10,12 +10,15 @@ from math import ceil
 from typing import Any
 
 import matplotlib
+import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+
+from market.records import Array
 
 PALETTE = (
     *("#1f6fa8", "#e08a1e", "#2a9d78", "#c8503c", "#8a6bb8"),
@@ -98,6 +101,15 @@ def _tick(value: float) -> str:
     """Millions are shortened, since they would run into each other."""
     text = f"{value / 1e6:,.10g} M" if abs(value) >= 1e6 else f"{round(value, 9):z,.10g}"
     return text.replace("-", "−")
+
+
+def colour_range(values: Array) -> tuple[float, float, float]:
+    """The lowest value, where a scale should end, and the highest. A scale ends below a spike,
+    which would leave all else one colour."""
+    known = values[np.isfinite(values)]
+    low, usual, high = np.percentile(known, [0, 98, 100]) if known.size else (0.0, 0.0, 0.0)
+    spiky = usual > low and high - usual > 3 * (usual - low)
+    return float(low), float(usual if spiky else high), float(high)
 
 
 def thinned(items: Sequence[Any], most: int) -> list[Any]:

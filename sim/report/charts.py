@@ -17,6 +17,7 @@ from sim.report.canvas import (
     PALE_BLUE,
     PALETTE,
     canvas,
+    colour_range,
     number_ticks,
     short,
     thinned,
@@ -170,14 +171,13 @@ def heatmap(
 ) -> Figure:
     """Time across, and a row for each column of the table. A blank is grey."""
     values = table.T.to_numpy(float).round(_NOISE)
-    known = values[np.isfinite(values)]
-    low, usual, high = np.percentile(known, [0, 98, 100]) if known.size else (0.0, 0.0, 0.0)
-    spiky = not scale and usual > low and high - usual > 3 * (usual - low)
+    low, top, high = colour_range(values)
+    spiky = not scale and top < high
     if not scale:
         margin = 0.5 * (high - low < 0.01)
-        scale = {"vmin": low - margin, "vmax": (usual if spiky else high) + margin}
+        scale = {"vmin": low - margin, "vmax": top + margin}
     if spiky:
-        caption += f" The scale ends at {usual:,.4g}; the highest value is {high:,.2f}."
+        caption += f" The scale ends at {top:,.4g}; the highest value is {high:,.2f}."
     with canvas(float(np.clip(0.6 + 0.175 * len(values), 2.2, 4.8))) as drawing:
         axes = drawing.axes
         sns.heatmap(

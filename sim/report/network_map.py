@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex
 from market.records import Array
 from scenarios import InputError, Scenario
 from sim.money import priced
-from sim.report.canvas import short
+from sim.report.canvas import colour_range, short
 from sim.report.layout import Edges, grid_layout, tree_layout
 from sim.report.timeline import Timeline
 from sim.results.store import stored_scenario
@@ -35,11 +35,9 @@ class Scale:
 
     @classmethod
     def of(cls, title: str, unit: str, values: Array, decimals: int, palette: str) -> "Scale":
-        known = values[np.isfinite(values)]
-        low, usual, high = np.percentile(known, [0, 98, 100]) if known.size else (0.0, 0.0, 0.0)
-        capped = bool(usual > low and high - usual > 3 * (usual - low))
-        top = max(usual if capped else high, low + 10.0**-decimals)
-        return cls(title, unit, float(low), float(top), decimals, _shades(palette), capped)
+        low, top, high = colour_range(values)
+        end = max(top, low + 10.0**-decimals)
+        return cls(title, unit, low, end, decimals, _shades(palette), top < high)
 
     def colour(self, value: float) -> str:
         if np.isnan(value):
