@@ -21,6 +21,7 @@ _RECORDED = (
     "highspy",
     "piqp",
     "clarabel",
+    "daqp",
     "numpy",
     "scipy",
     "pandas",

@@ -39,6 +39,16 @@ class Multipliers:
         moved = self.movement_cost(problem) * point.mw
         return point.payments(problem) + (forgone + moved).sum(axis=1)
 
+    def known(self, problem: Problem, near: Point, feasible: bool) -> Array:
+        return self.values(problem, near) if feasible else np.full(problem.periods, np.inf)
+
+    def cost(self, models: CellModels) -> Array:
+        """By cell and column: that objective."""
+        cost = models.batch.expression("payment") + models.batch.expression("planned")
+        moved = self.movement_cost(models.rule.problem)
+        cost[:, models.columns["mw"]] += moved[models.cells.period]
+        return cost
+
 
 def best_multipliers(model: DayModel, point: Point) -> Multipliers:
     """The best if each period had to keep the binaries of `point`: a convex program's duals."""
@@ -83,9 +93,7 @@ def solve_cells(
     """If `near` is `feasible`, only solutions that beat it are looked for."""
     problem = rule.problem
     models = CellModels(rule, cells, multipliers.plan)
-    cost = models.batch.expression("payment") + models.batch.expression("planned")
-    cost[:, models.columns["mw"]] += multipliers.movement_cost(problem)[cells.period]
-    known = multipliers.values(problem, near) if feasible else np.full(problem.periods, np.inf)
+    cost, known = multipliers.cost(models), multipliers.known(problem, near, feasible)
     bounds, solutions = np.empty(len(cells)), np.full(cost.shape, np.nan)
     for i, t in enumerate(cells.period):
         # One hard period may take a few times its share of the time, but not all of it.

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from market.bilevel import descent
-from market.bilevel.bound import CellSolutions, Multipliers, solve_cells
+from market.bilevel.bound import CellSolutions, Multipliers
 from market.bilevel.posting import cheapest_prices
+from market.bilevel.proposals import propose
 from market.bilevel.ranges import Ranges
 from market.bilevel.stage import Stage
 from market.problem.point import Point
@@ -42,7 +43,7 @@ def _solve(stage: Stage, cells: Ranges, near: Point, effort: Effort) -> CellSolu
     """Any solution will do, and two thirds of the time are kept for the steps that follow."""
     rough = replace(effort.for_a_step(), enough=500 * effort.enough)
     plain = Multipliers(near.mw, near.store_price)
-    return solve_cells(stage.rule, cells, plain, near, rough, feasible=False)
+    return propose(stage.rule, cells, plain, near, rough, feasible=False)
 
 
 def _propose(

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from market.bilevel import descent
-from market.bilevel.bound import Multipliers, best_multipliers, solve_cells
+from market.bilevel.bound import Multipliers, best_multipliers
+from market.bilevel.proposals import propose
 from market.bilevel.stage import Stage
 from market.problem.point import Point
 from market.records import Mask
@@ -41,7 +42,7 @@ def improved(
         best = progress.best
         multipliers = progress.multipliers or best_multipliers(stage.model, best)
         fine = replace(effort, tolerance=_fine(stage, best))
-        solved = solve_cells(
+        solved = propose(
             stage.rule, stage.pinned(choice, best), multipliers, best, fine, feasible=True
         )
         progress = with_proposals(

@@ -136,11 +136,8 @@ class DayModel:
 
     def convex(self, cost: Array, binaries: Array) -> Program:
         """The same, with its squares in the objective."""
-        program, squares = self.fixed(binaries), self.periods.squares(self.cells.mw_low)
-        curvature = np.zeros_like(cost)
-        curvature[squares.base] = cost[squares.square] * squares.factor
-        program.lower[squares.square] = program.upper[squares.square] = 0.0
-        return replace(program, cost=cost, curvature=curvature)
+        squares = self.periods.squares(self.cells.mw_low)
+        return squares.in_objective(replace(self.fixed(binaries), cost=cost))
 
     def point(self, x: Array) -> Point:
         blocks = x[: self._block_columns].reshape(len(self.cells), -1)

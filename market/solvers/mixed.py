@@ -30,7 +30,7 @@ def solve_mixed(
     start: Array | None = None,
 ) -> Result:
     """`known` is an objective value that needs no finding: x is None if nothing beats it."""
-    reduction = reduce(_with_safe_big_ms(program, integer), integer)
+    reduction = reduce(with_safe_big_ms(program, integer), integer)
     if reduction is None:
         return Result(np.inf)
     constant = float(program.cost @ reduction.fixed)
@@ -53,7 +53,7 @@ def solve_mixed(
     return Result(result.bound + constant, x, result.finished)
 
 
-def _with_safe_big_ms(program: Program, integer: Mask) -> Program:
+def with_safe_big_ms(program: Program, integer: Mask) -> Program:
     """Drop each row with a huge one. A row with a tiny one gets its binary's laxer value."""
     matrix = program.matrix
     count, row = matrix.shape[0], matrix.row

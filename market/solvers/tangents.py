@@ -1,6 +1,6 @@
 """Convex squares as tangents from below, since HiGHS solves no mixed-integer quadratic program."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -26,6 +26,13 @@ class Squares:
         kept, place = columns[self.square] & columns[self.base], np.cumsum(columns) - 1
         square, base = place[self.square[kept]], place[self.base[kept]]
         return Squares(square, base, self.factor[kept], self.anchor[kept])
+
+    def in_objective(self, program: Program) -> Program:
+        """The program with true curvature, and its square columns at zero."""
+        curvature, lower, upper = 0 * program.cost, program.lower.copy(), program.upper.copy()
+        curvature[self.base] = program.cost[self.square] * self.factor
+        lower[self.square] = upper[self.square] = 0.0
+        return replace(program, curvature=curvature, lower=lower, upper=upper)
 
     def first_points(self, program: Program) -> tuple[np.ndarray, Array]:
         """Which square each first tangent is for, and where it touches: densest at the anchor."""
