@@ -28,6 +28,12 @@ class Progress:
     others: tuple[Point, ...] = ()  # feasible too, and no cheaper
     tried: frozenset[bytes] = frozenset()  # sets of loaded lines
 
+    @property
+    def valuing(self) -> Multipliers:
+        """For proposals. Where each regime leaves the operator no room, the stores' own schedule
+        serves as well as the best multipliers."""
+        return self.multipliers or Multipliers(self.best.mw, self.best.store_price)
+
 
 def improved(
     stage: Stage, progress: Progress, effort: Effort, hopeful: Mask | bool = True
@@ -40,14 +46,12 @@ def improved(
         if not choice.any() or effort.late:
             break
         best = progress.best
-        multipliers = progress.multipliers or best_multipliers(stage.model, best)
+        if progress.multipliers is None and _has_room(stage).any():
+            progress = replace(progress, multipliers=best_multipliers(stage.model, best))
         fine = replace(effort, tolerance=_fine(stage, best))
-        solved = propose(
-            stage.rule, stage.pinned(choice, best), multipliers, best, fine, feasible=True
-        )
-        progress = with_proposals(
-            stage, replace(progress, multipliers=multipliers), solved.point, effort
-        )
+        cells = stage.pinned(choice, best)
+        solved = propose(stage.rule, cells, progress.valuing, best, fine, feasible=True)
+        progress = with_proposals(stage, progress, solved.point, effort)
         # A period whose prices stayed would only propose the same again.
         choice = has_choice & (np.abs(progress.best.price - best.price).max(axis=1) > _SAME_PRICE)
     return progress
@@ -55,8 +59,7 @@ def improved(
 
 def with_proposals(stage: Stage, progress: Progress, proposed: Point, effort: Effort) -> Progress:
     """Try the periods' proposals: all at once, or else each new regime alone."""
-    problem, best, multipliers = stage.rule.problem, progress.best, progress.multipliers
-    assert multipliers is not None
+    problem, best, multipliers = stage.rule.problem, progress.best, progress.valuing
     promise = multipliers.values(problem, best) - multipliers.values(problem, proposed)
     periods = np.argsort(-promise, kind="stable")[: np.count_nonzero(promise > _fine(stage, best))]
     if not len(periods):
@@ -91,9 +94,14 @@ def _loaded(stage: Stage, point: Point) -> Mask:
     return descent.regime(stage.model, point)[stage.model.columns("loaded")] > 0
 
 
+def _has_room(stage: Stage) -> Mask:
+    """By period: whether a discount need not hold a line exactly at its limit."""
+    rule = stage.rule
+    anywhere = (rule.threshold < rule.room).any() or bool(rule.problem.day.links)
+    return anywhere | rule.all_eligible(stage.levels)
+
+
 def _has_choice(stage: Stage) -> Mask:
-    """With one discount that must hold a line exactly at its limit, the operator has none."""
-    rule, count = stage.rule, stage.cells.discountable.sum(axis=1)
-    has_room = (rule.threshold < rule.room).any() | rule.all_eligible(stage.levels)
-    has_room |= bool(rule.problem.day.links)
-    return (count > 1) | ((count > 0) & has_room) | rule.problem.links_cost
+    """With one discount and no room, the operator has none."""
+    count = stage.cells.discountable.sum(axis=1)
+    return (count > 1) | ((count > 0) & _has_room(stage)) | stage.rule.problem.links_cost
