@@ -7,8 +7,7 @@ import numpy as np
 
 from market.bilevel import descent, parameters
 from market.bilevel.models import CellModels, DayModel
-from market.bilevel.ranges import Ranges
-from market.bilevel.rule import NEAR, Rule
+from market.bilevel.rule import NEAR
 from market.problem.arrays import Problem
 from market.problem.point import Point
 from market.records import Array
@@ -43,10 +42,11 @@ class Multipliers:
         return self.values(problem, near) if feasible else np.full(problem.periods, np.inf)
 
     def cost(self, models: CellModels) -> Array:
-        """By cell and column: that objective."""
-        cost = models.batch.expression("payment") + models.batch.expression("planned")
-        moved = self.movement_cost(models.rule.problem)
-        cost[:, models.columns["mw"]] += moved[models.cells.period]
+        """By cell and column: that objective. (11) stands in for what the stores earn."""
+        problem, batch, periods = models.rule.problem, models.batch, models.cells.period
+        planned = (self.plan * problem.resources.flexible)[periods]
+        cost = batch.expression("payment") + batch.expression("value", planned)
+        cost[:, models.columns["mw"]] += self.movement_cost(problem)[periods]
         return cost
 
 
@@ -82,8 +82,7 @@ class CellSolutions:
 
 
 def solve_cells(
-    rule: Rule,
-    cells: Ranges,
+    models: CellModels,
     multipliers: Multipliers,
     near: Point,
     effort: Effort,
@@ -91,8 +90,7 @@ def solve_cells(
     feasible: bool,
 ) -> CellSolutions:
     """If `near` is `feasible`, only solutions that beat it are looked for."""
-    problem = rule.problem
-    models = CellModels(rule, cells, multipliers.plan)
+    problem, cells = models.rule.problem, models.cells
     cost, known = multipliers.cost(models), multipliers.known(problem, near, feasible)
     bounds, solutions = np.empty(len(cells)), np.full(cost.shape, np.nan)
     for i, t in enumerate(cells.period):

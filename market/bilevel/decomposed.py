@@ -106,7 +106,7 @@ def _bound_periods(
 ) -> tuple[Multipliers, CellSolutions]:
     """A plan that the feeder cannot carry may leave a period unbounded, unlike best's own."""
     for chosen in (known or best_multipliers(model, best), Multipliers(best.mw, best.store_price)):
-        solved = solve_cells(model.rule, model.cells, chosen, best, effort, feasible=True)
+        solved = solve_cells(model.periods, chosen, best, effort, feasible=True)
         if (solved.bounds > -np.inf).all():
             break
     return chosen, solved

@@ -126,7 +126,7 @@ def penalised(
         pull = drag * _DRAG[name] * model.cells.discountable
         program.curvature[model.columns(name)] += pull
         program.cost[model.columns(name)] -= 2 * pull * centre
-    return solve_convex(program, exact=False, rough=True)
+    return solve_convex(program, exact=False, rough=True, coarse=weight > 1)
 
 
 def solve_pattern(model: DayModel, binaries: Array, near: Point) -> Point | None:

@@ -87,13 +87,14 @@ def _both_ways(matrix: Array, room: Array, inward: Mask, low: Array, high: Array
     weighted sum of them is out of reach."""
     reachable = most_use(matrix, low, high) > room - _MARGIN
     ins, outs = (np.flatnonzero(reachable.any(axis=0) & side) for side in (inward, ~inward))
-    possible = np.zeros(len(room), dtype=bool)
-    for r in outs:
-        together = _reachable(
-            matrix[r] + _WEIGHTS * matrix[ins], room[:, [r]] + _WEIGHTS * room[:, ins], low, high
-        )
-        possible |= reachable[:, r] & (together & reachable[:, ins]).any(axis=1)
-    return possible
+    one, other = np.repeat(outs, len(ins)), np.tile(ins, len(outs))
+    together = reachable[:, one] & reachable[:, other]
+    for weight in _WEIGHTS.ravel():
+        left = together.any(axis=0)
+        one, other, together = one[left], other[left], together[:, left]
+        use = most_use(matrix[one] + weight * matrix[other], low, high)
+        together &= use > room[:, one] + weight * room[:, other] - _MARGIN
+    return np.any(together, axis=1)
 
 
 def _reachable(sums: Array, room: Array, low: Array, high: Array) -> Mask:

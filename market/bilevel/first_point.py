@@ -43,7 +43,7 @@ def _solve(stage: Stage, cells: Ranges, near: Point, effort: Effort) -> CellSolu
     """Any solution will do, and two thirds of the time are kept for the steps that follow."""
     rough = replace(effort.for_a_step(), enough=500 * effort.enough)
     plain = Multipliers(near.mw, near.store_price)
-    return propose(stage.rule, cells, plain, near, rough, feasible=False)
+    return propose(stage, cells, plain, near, rough, feasible=False)
 
 
 def _propose(

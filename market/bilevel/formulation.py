@@ -24,7 +24,7 @@ class PeriodShape:
     setters: tuple[int, ...]  # resources that may set the MCP
     sides: tuple[Terms, ...]  # a side is a line in one direction; these are its PTDFs
     ends: tuple[tuple[int, ...], ...]  # each side's trading buses
-    feeder_rows: tuple[Terms, ...]
+    feeder_rows: tuple[tuple[int, ...], ...]  # the resources in each; its coefficients are data
 
     @property
     def buses(self) -> int:
@@ -173,11 +173,14 @@ def _mcp_limit(model: Model) -> None:
 def _feeder_limits(model: Model, shape: PeriodShape) -> None:
     """(5): feeder limits with their multipliers, which turn a bus's price into a node's `value`."""
     rows = range(len(shape.feeder_rows))
-    room = data(model, "feeder_room", rows)
-    use = [_dot(row, model.mw) for row in shape.feeder_rows]
-    rule(model, "feeder_limit", rows, lambda r: use[r] <= room[r])
+    factor = data(model, "feeder_factor", range(sum(map(len, shape.feeder_rows))))
+    factors = iter(factor.values())
+    terms = [tuple(zip(row, factors, strict=False)) for row in shape.feeder_rows]
+    room, limit = data(model, "feeder_room", rows), data(model, "feeder_room_watched", rows)
+    use = [_dot(row, model.mw) for row in terms]
+    rule(model, "feeder_limit", rows, lambda r: use[r] <= limit[r])
     price = _multiplier(model, "binds", rows, lambda r: room[r] - use[r])
-    charge = _transposed(shape.feeder_rows, price, len(shape.bus))
+    charge = _transposed(terms, price, len(shape.bus))
     model.value = pyo.Expression(
         range(len(shape.bus)), rule=lambda _, j: model.price[shape.bus[j]] - charge[j]
     )
@@ -216,9 +219,6 @@ def _payment(model: Model) -> None:
         + sum(model.feeder_room[r] * price for r, price in model.binds_price.items())
         + sum(fixed[k] * model.price[k] + must_run[k] * model.discount[k] for k in model.buses)
     )
-    # (11): what the stores would earn on a given plan, which the lower bound puts in their place.
-    plan = data(model, "plan", model.movers)
-    model.planned = pyo.Expression(expr=sum(plan[j] * model.value[j] for j in model.movers))
 
 
 def _marginal(model: Model, j: int) -> Any:

@@ -50,7 +50,7 @@ def improved(
             progress = replace(progress, multipliers=best_multipliers(stage.model, best))
         fine = replace(effort, tolerance=_fine(stage, best))
         cells = stage.pinned(choice, best)
-        solved = propose(stage.rule, cells, progress.valuing, best, fine, feasible=True)
+        solved = propose(stage, cells, progress.valuing, best, fine, feasible=True)
         progress = with_proposals(stage, progress, solved.point, effort)
         # A period whose prices stayed would only propose the same again.
         choice = has_choice & (np.abs(progress.best.price - best.price).max(axis=1) > _SAME_PRICE)

@@ -28,15 +28,17 @@ def _store_template(shape: StoreShape) -> Template:
 
 
 class CellModels:
-    """One period block for each cell. `plan` is the stores' schedule that the lower bound uses."""
+    """One period block for each cell. `chosen` may be that of wider ranges."""
 
-    def __init__(self, rule: Rule, cells: Ranges, plan: Array) -> None:
+    def __init__(
+        self, rule: Rule, cells: Ranges, chosen: parameters.Selection | None = None
+    ) -> None:
         self.rule, self.cells = rule, cells
-        self.chosen = parameters.Selection.of(rule, cells)
+        self.chosen = chosen or parameters.Selection.of(rule, cells)
         self.template = _period_template(parameters.period_shape(rule, self.chosen))
         self.columns = self.template.columns
         self.batch = self.template.fill(
-            parameters.period_data(rule, cells, self.chosen, plan), len(cells)
+            parameters.period_data(rule, cells, self.chosen), len(cells)
         )
 
     def squares(self, anchor: Array, cells: slice = slice(None)) -> Squares:
@@ -71,7 +73,7 @@ class DayModel:
     def __init__(self, rule: Rule, cells: Ranges) -> None:
         problem = rule.problem
         self.rule, self.cells = rule, cells
-        self.periods = CellModels(rule, cells, 0 * problem.resources.lower)
+        self.periods = CellModels(rule, cells)
         self.stores = _store_template(parameters.store_shape(rule))
         filled = self.stores.fill(parameters.store_data(rule, cells), 1)
         blocks, stores = self.periods.batch.program(), filled.program()

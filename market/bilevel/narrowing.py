@@ -109,7 +109,7 @@ def _probe(rule: Rule, cells: Ranges, periods: Mask, effort: Effort) -> Ranges |
         return cells
     problem, flexible = rule.problem, rule.problem.resources.flexible
     models, effort = (
-        CellModels(rule, cells.take(periods), rule.least.mw),
+        CellModels(rule, cells.take(periods)),
         replace(effort, tolerance=1e-4, enough=1e-2),
     )
     ends = {

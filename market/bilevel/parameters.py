@@ -49,8 +49,14 @@ def period_shape(rule: Rule, chosen: Selection) -> PeriodShape:
         setters=tuple(chosen.setters.tolist()),
         sides=_terms(rule.ptdf[chosen.sides]),
         ends=tuple(tuple(np.flatnonzero(ends).tolist()) for ends in rule.ends[chosen.sides]),
-        feeder_rows=_terms(problem.feeder_matrix[chosen.feeder_rows]),
+        feeder_rows=tuple(tuple(np.flatnonzero(own).tolist()) for own in _in_feeder(rule, chosen)),
     )
+
+
+def _in_feeder(rule: Rule, chosen: Selection) -> Mask:
+    """By feeder limit and resource. All limits of one feeder look alike, so that the same
+    compiled block serves whichever of them can bind."""
+    return rule.problem.feeder_limits.dso[chosen.feeder_rows, None] == rule.problem.resources.dso
 
 
 def _between(name: str, low: Any, high: Any) -> Data:
@@ -68,7 +74,7 @@ def _multiplier(name: str, least_slack: Array, most_slack: Array, largest: Array
     return data | {f"{name}_largest": np.where(possible, largest + NEAR, 0.0)}
 
 
-def period_data(rule: Rule, cells: Ranges, chosen: Selection, plan: Array) -> Data:
+def period_data(rule: Rule, cells: Ranges, chosen: Selection) -> Data:
     problem, t = rule.problem, cells.period
     stocked = np.unique(problem.bus[problem.resources.flexible])
     return {
@@ -83,7 +89,6 @@ def period_data(rule: Rule, cells: Ranges, chosen: Selection, plan: Array) -> Da
         "must_run": problem.must_run[t],
         "bid_load": problem.bid_load[t],
         "intercept": problem.resources.b[t],
-        "plan": plan[t][:, problem.resources.flexible],
         "net_demand": (problem.demand - problem.must_run.sum(axis=1))[t],
         **_rule_data(rule, cells, chosen),
         **_follower_data(rule, cells, chosen),
@@ -140,7 +145,9 @@ def _follower_data(rule: Rule, cells: Ranges, chosen: Selection) -> Data:
         ),
         **_multiplier("at_max", upper - high, upper - low, value_high - res.marginal(upper)),
         **_multiplier("at_min", low - lower, high - lower, res.marginal(lower) - value_low),
+        "feeder_factor": matrix[_in_feeder(rule, chosen)][None],
         "feeder_room": room,
+        "feeder_room_watched": np.where(largest > 0, room, np.inf),
         **_multiplier(
             "binds", room - most_use(matrix, *span), room + most_use(-matrix, *span), largest
         ),

@@ -84,6 +84,8 @@ def tighten(rule: Rule, cells: Ranges, rounds: int = 4) -> Ranges:
         np.where(res.flexible, cells.mw_high, res.upper),
     )
     screened: Array | float = np.inf  # the widths of the DSOs' price ranges at the last screening
+    # A screening is dear, and says little before the flows have narrowed the prices.
+    cells = _narrow_flows(rule, _narrow_prices(rule, _narrow_eligibility(rule, cells)))
     for _ in range(rounds):
         before = cells
         cells = _narrow_prices(rule, _narrow_eligibility(rule, cells))

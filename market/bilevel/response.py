@@ -12,10 +12,8 @@ _STEPS = np.linspace(0.0, 1.0, 9)[:, None]
 
 def least_mw(res: Resources, price: Array, low: Array, high: Array) -> Array:
     """The least that each resource injects if its own price is at least `price`."""
-    slope = np.maximum(2 * res.a, 1e-300)
-    with np.errstate(over="ignore"):
-        wanted = np.where(price > res.b, np.inf, -np.inf)
-        wanted = np.where(res.a > 0, (price - res.b) / slope, wanted)
+    slope, at_b = res.supply
+    wanted = (price - res.b) * slope + at_b
     return np.minimum(np.maximum(wanted, low), high)
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from market.bilevel.models import DayModel
+from market.bilevel.parameters import Selection
 from market.bilevel.ranges import Ranges, tighten, whole_periods
 from market.bilevel.rule import Rule
 from market.bilevel.store_reach import physical_reach, power_reach
@@ -34,6 +35,10 @@ class Stage:
     @cached_property
     def cells(self) -> Ranges:
         return tighten(self.rule, whole_periods(self.rule, self.levels, self.reach))
+
+    @cached_property
+    def chosen(self) -> Selection:
+        return Selection.of(self.rule, self.cells)
 
     @cached_property
     def model(self) -> DayModel:

@@ -70,6 +70,12 @@ class Resources:
         """The blocks of the GENCOs' offers, and of the grid's bids."""
         return (self.kind == Kind.BLOCK) & (self.dso == GRID)
 
+    @cached_property
+    def supply(self) -> tuple[Array, Array]:
+        """MW for each $/MWh above `b`, and MW at `b`. A flat offer is a very steep line here."""
+        sloped = self.a > 0
+        return 1 / np.maximum(2 * self.a, 1e-150), np.where(sloped, 0.0, -1e100)
+
     def marginal(self, mw: Array) -> Array:
         return 2 * self.a * mw + self.b
 

@@ -10,30 +10,45 @@ import numpy as np
 import piqp
 from scipy import sparse
 
+from market.solvers.dense import solve_curved
 from market.solvers.linear import active_set
 from market.solvers.matrix import diagonal
 from market.solvers.polish import polish
-from market.solvers.program import Program, Solution, merge_parallel_rows, reduce
+from market.solvers.program import Program, Solution
+from market.solvers.reduction import Slacks, merge_parallel_rows, reduce
 
 
 def solve_convex(
-    program: Program, *, exact: bool = True, persist: bool = True, rough: bool = False
+    program: Program,
+    *,
+    exact: bool = True,
+    persist: bool = True,
+    rough: bool = False,
+    coarse: bool = False,
 ) -> Solution | None:
     """None if no solution was found. `persist` asks a second solver even if the first finds the
-    program infeasible. A `rough` solution may miss the tolerances, and serves only as a guess."""
+    program infeasible. A `rough` solution may miss the tolerances, and serves only as a guess.
+    A `coarse` one has wider tolerances, which a program with no interior can still meet."""
     reduction = reduce(program)
-    reduction = reduction and merge_parallel_rows(reduction)
     if reduction is None:
         return None
-    small = reduction.program
-    if not len(small.cost):
-        return reduction.solution(Solution(small.cost, small.row_lower))
-    found, infeasible = _piqp(small, rough)
-    if found is None and (persist or not infeasible):
-        found = _clarabel(small)
-    if found is None:
+    if exact and (found := solve_curved(reduction.program)):
+        return reduction.solution(found)
+    slacks = Slacks.of(reduction.program)
+    inner = reduce(slacks.program)
+    inner = inner and merge_parallel_rows(inner)
+    if inner is None:
         return None
-    return reduction.solution((polish(small, found) or found) if exact else found)
+    small = inner.program
+    if not len(small.cost):
+        found: Solution | None = Solution(small.cost, small.row_lower)
+    else:
+        found, infeasible = _piqp(small, rough, coarse)
+        if found is None and (persist or not infeasible):
+            found = _clarabel(small)
+        if found and exact:
+            found = polish(small, found) or found
+    return found and reduction.solution(slacks.solution(inner.solution(found)))
 
 
 def solve_exactly(program: Program) -> Solution | None:
@@ -61,12 +76,15 @@ def solve_exactly(program: Program) -> Solution | None:
     return found and reduction.solution(found)
 
 
-def _piqp(program: Program, rough: bool) -> tuple[Solution | None, bool]:
+def _piqp(program: Program, rough: bool, coarse: bool = False) -> tuple[Solution | None, bool]:
     """The solution, and whether the program looks infeasible."""
     equal = program.row_lower == program.row_upper
     solver = piqp.SparseSolver()
     solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-7
     solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
+    if coarse:
+        solver.settings.eps_abs = solver.settings.eps_duality_gap_rel = 3e-7
+    solver.settings.preconditioner_iter = 3
     size = len(program.cost)
     # A stalled small program is quicker in the second solver. A large one is not.
     solver.settings.max_iter = 50 if size < 5000 else 200

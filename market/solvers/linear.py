@@ -7,7 +7,8 @@ import highspy
 import numpy as np
 
 from market.records import Array, Mask
-from market.solvers.program import Program, Solution, reduce
+from market.solvers.program import Program, Solution
+from market.solvers.reduction import reduce
 
 
 def load(program: Program, integer: Mask | None = None, **options: Any) -> highspy.Highs:

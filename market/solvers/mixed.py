@@ -11,7 +11,8 @@ from market.records import Array, Mask
 from market.solvers.branching import branch
 from market.solvers.effort import Effort, Result
 from market.solvers.linear import load, run
-from market.solvers.program import Program, reduce
+from market.solvers.program import Program
+from market.solvers.reduction import reduce
 from market.solvers.tangents import Squares
 
 # A larger big-M times the integrality tolerance would say nothing, and can mislead presolve.

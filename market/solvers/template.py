@@ -11,7 +11,7 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from market.records import Array, Index, Mask
-from market.solvers.matrix import Matrix
+from market.solvers.matrix import Matrix, sums
 from market.solvers.program import UNBOUNDED, Program, without_huge
 
 Affine = dict[int, float]  # coefficient by parameter; position 0 is the constant
@@ -71,13 +71,16 @@ class Batch:
         )
         return Program(zero, zero, lower, upper, matrix, row_lower, row_upper)
 
-    def expression(self, name: str) -> Array:
-        """A scalar expression's coefficients, by program and column."""
-        (row,) = self.template.rows[name]
-        span = self.template.entry_row == row
-        coefficients = np.zeros_like(self.lower)
-        coefficients[:, self.template.entry_column[span]] = self.entries[:, span]
-        return coefficients
+    def expression(self, name: str, weights: Array | float = 1.0) -> Array:
+        """By program and column: the coefficients of an expression's sum over its index.
+        `weights` are by program and index."""
+        template, (count, width) = self.template, self.lower.shape
+        rows = template.rows[name]
+        span = slice(*np.searchsorted(template.entry_row, [rows[0], rows[-1] + 1]))
+        factors = np.broadcast_to(weights, (count, len(rows)))
+        terms = self.entries[:, span] * factors[:, template.entry_row[span] - rows[0]]
+        places = np.arange(count)[:, None] * width + template.entry_column[span]
+        return sums(places.ravel(), terms.ravel(), count * width).reshape(count, width)
 
 
 def compile_model(model: pyo.ConcreteModel) -> Template:

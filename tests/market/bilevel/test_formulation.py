@@ -33,7 +33,7 @@ def test_pyomo_s_own_highs_interface_solves_the_period_block(number, payment):
     rule, cells = strict_cells(three_bus(number))
     chosen = parameters.Selection.of(rule, cells)
     model = period_model(parameters.period_shape(rule, chosen))
-    data = parameters.period_data(rule, cells, chosen, rule.problem.resources.lower)
+    data = parameters.period_data(rule, cells, chosen)
     for param in model.component_objects(pyo.Param):
         values = np.broadcast_to(np.ravel(data[param.name]), len(param)).astype(float)
         # A switch that can never be on has an infinite slack, which Pyomo cannot multiply.
