@@ -30,8 +30,10 @@ class ClauseSolver:
     def __init__(self, program: Program, squares: Squares, clauses: Index, products: Index) -> None:
         self.program, self.squares, self.clauses = program, squares, clauses
         self.products = products
+        # Multipliers range over millions, so at the usual tolerance an LP can stop short by more
+        # than a bound allows for rounding.
         self.solver = load(
-            squares.added_to(program, *squares.first_points(program)), presolve="off"
+            squares.added_to(program, *squares.first_points(program)), presolve="off", dual_feasibility_tolerance=1e-10
         )
         self.columns = np.arange(len(program.cost), dtype=np.int32)
         self.first_envelope = self.solver.getNumRow()

@@ -11,6 +11,10 @@ from market.clearing import clear
 from market.offers import HourlyOffer, Offer, with_offers
 from market.outcome import ClearingError
 from market.records import Contract, Rules, SolverOptions
+from market.solvers.clauses import ClauseSolver
+from market.solvers.matrix import Matrix
+from market.solvers.program import Program
+from market.solvers.tangents import NO_SQUARES
 from tests.market.markets import bid, market, period_profits, random_market, unit, with_traders
 
 LOWEST, HIGHEST = (0.8, -1.0, 0.0), (3.0, 10.0, 0.3)
@@ -88,3 +92,11 @@ def test_with_a_contract_and_a_bid_the_bound_is_the_closed_form():
     levers = Offer(), Offer(markup=40)
     bound = profit_bound(day, Rules("lmp"), "A", levers, (Offer(), -np.inf), 0.01)
     assert bound == pytest.approx(50 * 15 + 20 * 5, abs=0.02)
+
+
+@pytest.mark.parametrize("cost", [(-5e-8, 0), (0, -5e-8)])
+def test_a_tiny_gain_over_a_huge_range_counts_in_a_bound(cost):
+    zero, total = np.zeros(2), np.array([1e7])
+    program = Program(zero, zero, zero, zero + np.inf, Matrix.of(np.ones((1, 2))), total, total)
+    solver = ClauseSolver(program, NO_SQUARES, np.zeros((0, 2), int), np.zeros((0, 3), int))
+    assert solver.solve(np.array(cost), 0.0, 10).bound == pytest.approx(-0.5)
