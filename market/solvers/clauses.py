@@ -33,7 +33,9 @@ class ClauseSolver:
         # Multipliers range over millions, so at the usual tolerance an LP can stop short by more
         # than a bound allows for rounding.
         self.solver = load(
-            squares.added_to(program, *squares.first_points(program)), presolve="off", dual_feasibility_tolerance=1e-10
+            squares.added_to(program, *squares.first_points(program)),
+            presolve="off",
+            dual_feasibility_tolerance=1e-10,
         )
         self.columns = np.arange(len(program.cost), dtype=np.int32)
         self.first_envelope = self.solver.getNumRow()

@@ -41,7 +41,7 @@ def solve_convex(
         return None
     small = inner.program
     if not len(small.cost):
-        found: Solution | None = Solution(small.cost, small.row_lower)
+        found = Solution(small.cost, small.row_lower)
     else:
         found, infeasible = _piqp(small, rough, coarse)
         if found is None and (persist or not infeasible):

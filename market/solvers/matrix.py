@@ -1,7 +1,9 @@
 """A sparse matrix with only what programs need. A clearing builds hundreds of small ones, and
 scipy.sparse spends longer checking each than the solvers spend on it."""
 
+from copy import copy
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -28,7 +30,7 @@ class Matrix:
 
     @classmethod
     def unordered(cls, row: Index, column: Index, value: Array, shape: tuple[int, int]) -> "Matrix":
-        order = np.argsort(row, kind="stable")
+        order = row.astype(np.min_scalar_type(shape[0])).argsort(kind="stable")
         return cls(row[order], column[order], value[order], shape)
 
     @classmethod
@@ -72,14 +74,14 @@ class Matrix:
         return Matrix.unordered(self.column, self.row, self.value, (self.shape[1], self.shape[0]))
 
     def rows(self, keep: Mask) -> "Matrix":
-        kept, place = keep[self.row], np.cumsum(keep) - 1
-        shape = int(np.count_nonzero(keep)), self.shape[1]
-        return Matrix(place[self.row[kept]], self.column[kept], self.value[kept], shape)
+        kept, chosen = keep[self.row].nonzero()[0], keep.nonzero()[0]
+        row, shape = places(chosen, len(keep))[self.row[kept]], (len(chosen), self.shape[1])
+        return Matrix(row, self.column[kept], self.value[kept], shape)
 
     def columns(self, keep: Mask) -> "Matrix":
-        kept, place = keep[self.column], np.cumsum(keep) - 1
-        shape = self.shape[0], int(np.count_nonzero(keep))
-        return Matrix(self.row[kept], place[self.column[kept]], self.value[kept], shape)
+        kept, chosen = keep[self.column].nonzero()[0], keep.nonzero()[0]
+        column, shape = places(chosen, len(keep))[self.column[kept]], (self.shape[0], len(chosen))
+        return Matrix(self.row[kept], column, self.value[kept], shape)
 
     def take(self, rows: Index) -> "Matrix":
         """These rows, in this order, with repeats."""
@@ -91,7 +93,7 @@ class Matrix:
 
     def starts(self) -> Index:
         """Where each row's entries begin, and where the last row's end."""
-        return np.searchsorted(self.row, np.arange(self.shape[0] + 1))
+        return _starts(self.row, self.shape[0])
 
     def dense(self) -> Array:
         full = np.zeros(self.shape)
@@ -99,10 +101,29 @@ class Matrix:
         return full
 
     def csc(self) -> sparse.csc_matrix:
-        order = np.argsort(self.column * self.shape[0] + self.row)
-        starts = np.searchsorted(self.column[order], np.arange(self.shape[1] + 1))
-        compressed = self.value[order], self.row[order].astype(np.int32), starts.astype(np.int32)
-        return sparse.csc_matrix(compressed, shape=self.shape)
+        # NumPy sorts small integers by radix.
+        narrow = self.column.astype(np.min_scalar_type(self.shape[1]))
+        order, built = narrow.argsort(kind="stable"), copy(_blank(self.shape))
+        built.data, built.indices = self.value[order], self.row[order].astype(np.int32)
+        built.indptr = _starts(self.column, self.shape[1]).astype(np.int32)
+        return built
+
+
+@lru_cache(maxsize=256)
+def _blank(shape: tuple[int, int]) -> sparse.csc_matrix:
+    """A copy of it is filled in, past the constructor's checks."""
+    return sparse.csc_matrix(shape)
+
+
+def _starts(group: Index, count: int) -> Index:
+    return np.bincount(group + 1, minlength=count + 1).cumsum()
+
+
+def places(chosen: Index, count: int) -> Index:
+    """The new number of each of `count` things, if it is among the chosen."""
+    found = np.zeros(count, dtype=np.intp)
+    found[chosen] = np.arange(len(chosen))
+    return found
 
 
 def diagonal(values: Array) -> Matrix:

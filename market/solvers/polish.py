@@ -53,14 +53,16 @@ def _solve_equalities(
     hessian, cost = 2 * program.curvature[free], program.cost[free]
     index, below = np.arange(size), block.row + count
     regular = np.append(hessian + _REGULARISATION, np.full(size - count, -_REGULARISATION))
-    system = Matrix(
+    system = Matrix.unordered(
         np.concatenate([index, below, block.column]),
         np.concatenate([index, block.column, below]),
         np.concatenate([regular, block.value, block.value]),
         (size, size),
     ).csc()
     try:
-        factor = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        factor = splu(
+            system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1
+        )
     except RuntimeError:
         return None
     sides = row_bounds[held] - rows @ np.where(free, 0.0, x)

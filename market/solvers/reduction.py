@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from market.records import Array, Index, Mask
-from market.solvers.matrix import Matrix, sums
+from market.solvers.matrix import Matrix, places, sums
 from market.solvers.program import Program, Solution, without_huge
 
 TOLERANCE = 1e-7
@@ -45,53 +45,57 @@ def reduce(
     lower, upper = program.lower.copy(), program.upper.copy()
     row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
     rows = (row_lower > -np.inf) | (row_upper < np.inf)
-    live = rows[row] & (value != 0)
+    # Entries are picked by position throughout, which is several times as fast as by mask.
+    live = np.flatnonzero(rows[row] & (value != 0))
+    row, column, value = row[live], column[live], value[live]
+    whole = np.zeros(0, dtype=np.intp) if integer is None else np.flatnonzero(integer)
     while True:
-        row, column, value = row[live], column[live], value[live]
-        if integer is not None:
-            lower[integer] = np.ceil(lower[integer] - 1e-6)
-            upper[integer] = np.floor(upper[integer] + 1e-6)
+        if len(whole):
+            lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-6), np.floor(upper[whole] + 1e-6)
         if (lower > upper + TOLERANCE).any():
             return None
         columns = upper - lower > _SLIVER
-        free = columns[column]
         constant = sums(row, value * np.where(columns, 0.0, lower)[column], count)
         row_lower -= constant
         row_upper -= constant
-        width = np.bincount(row[free], minlength=count)
+        live = columns[column].nonzero()[0]
+        row, column, value = row[live], column[live], value[live]
+        width = np.bincount(row, minlength=count)
         empty = rows & (width == 0)
-        if (row_lower[empty] > TOLERANCE).any() or (row_upper[empty] < -TOLERANCE).any():
+        if (empty & ((row_lower > TOLERANCE) | (row_upper < -TOLERANCE))).any():
             return None
-        # Dividing by a tiny coefficient would blow the row's tolerance up into a wrong bound.
-        single = free & (width[row] == 1) & (np.abs(value) > 1e-3) & singletons
         rows &= ~empty
-        rows[row[single]] = False
-        live = free & ~single
-        if not single.any():
+        if not singletons:
             break
-        ends = row_lower[row[single]] / value[single], row_upper[row[single]] / value[single]
-        np.maximum.at(lower, column[single], np.minimum(*ends))
-        np.minimum.at(upper, column[single], np.maximum(*ends))
-    row, column, value = row[live], column[live], value[live]
+        single = (rows & (width == 1))[row].nonzero()[0]
+        # Dividing by a tiny coefficient would blow the row's tolerance up into a wrong bound.
+        single = single[np.abs(value[single]) > 1e-3]
+        if not len(single):
+            break
+        alone, bounded, factor = row[single], column[single], value[single]
+        rows[alone] = False
+        ends = row_lower[alone] / factor, row_upper[alone] / factor
+        np.maximum.at(lower, bounded, np.minimum(*ends))
+        np.minimum.at(upper, bounded, np.maximum(*ends))
     lower, upper = without_huge(lower, upper)
     row_lower, row_upper = without_huge(row_lower, row_upper)
-    least = np.bincount(row, value * np.where(value > 0, lower[column], upper[column]), count)
-    most = np.bincount(row, value * np.where(value > 0, upper[column], lower[column]), count)
+    terms = value * lower[column], value * upper[column]
+    least, most = sums(row, np.minimum(*terms), count), sums(row, np.maximum(*terms), count)
     rows &= (least < row_lower) | (most > row_upper)
-    kept = rows[row]
+    kept, in_rows, in_columns = rows[row].nonzero()[0], rows.nonzero()[0], columns.nonzero()[0]
     reduced = Program(
-        program.cost[columns],
-        program.curvature[columns],
-        lower[columns],
-        upper[columns],
+        program.cost[in_columns],
+        program.curvature[in_columns],
+        lower[in_columns],
+        upper[in_columns],
         Matrix(
-            (np.cumsum(rows) - 1)[row[kept]],
-            (np.cumsum(columns) - 1)[column[kept]],
+            places(in_rows, count)[row[kept]],
+            places(in_columns, len(columns))[column[kept]],
             value[kept],
-            (int(np.count_nonzero(rows)), int(np.count_nonzero(columns))),
+            (len(in_rows), len(in_columns)),
         ),
-        row_lower[rows],
-        row_upper[rows],
+        row_lower[in_rows],
+        row_upper[in_rows],
     )
     return Reduction(reduced, columns, rows, np.where(columns, 0.0, lower))
 
@@ -106,10 +110,10 @@ def merge_parallel_rows(reduction: Reduction) -> Reduction | None:
     if matrix.shape[0] < 2:
         return reduction
     # Parallel rows have the same products with two fixed vectors, up to their scale.
-    places = np.arange(matrix.shape[1])
-    scale = matrix @ (2 + np.sin(places**2.0))
+    squared = np.arange(matrix.shape[1]) ** 2.0
+    scale = matrix @ (2 + np.sin(squared))
     with np.errstate(divide="ignore", invalid="ignore"):
-        key = matrix @ np.cos(places**2.0) / scale
+        key = matrix @ np.cos(squared) / scale
     order = np.argsort(key, kind="stable")
     near = np.abs(np.diff(key[order])) < 1e-12
     if not near.any():
@@ -121,14 +125,12 @@ def merge_parallel_rows(reduction: Reduction) -> Reduction | None:
     factor = scale[copies] / scale[first[copies]]
     copy, original = matrix.take(copies), matrix.take(first[copies])
     width = matrix.shape[1]
-    places, place = np.unique(
+    cells, place = np.unique(
         np.concatenate([copy.row * width + copy.column, original.row * width + original.column]),
         return_inverse=True,
     )
-    residue = sums(
-        place, np.append(copy.value, -original.value * factor[original.row]), len(places)
-    )
-    error = sums(places // width, np.abs(residue), len(copies))
+    residue = sums(place, np.append(copy.value, -original.value * factor[original.row]), len(cells))
+    error = sums(cells // width, np.abs(residue), len(copies))
     exact = error < 1e-11 * np.minimum(np.abs(factor), 1.0)
     copies, factor = copies[exact], factor[exact]
     lower, upper = program.row_lower.copy(), program.row_upper.copy()

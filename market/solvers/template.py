@@ -36,8 +36,10 @@ class Template:
         values = np.ones((self.maps[0].shape[1], count))
         for name, places in self.parameters.items():
             given = np.asarray(data[name], dtype=float)
-            values[places] = given if given.ndim == len(places) == 1 else np.atleast_2d(given).T
-        values = np.nan_to_num(values, nan=np.nan, posinf=UNBOUNDED, neginf=-UNBOUNDED)
+            if size := len(places):
+                by_index = given[:, None] if given.ndim == 1 < size else given.T
+                values[places[0] : places[0] + size] = by_index
+        values = np.where(np.isinf(values), np.copysign(UNBOUNDED, values), values)
         entries, *bounds = ((affine @ values).T for affine in self.maps)
         return Batch(self, entries, *without_huge(*bounds[:2]), *without_huge(*bounds[2:]))
 

@@ -191,13 +191,13 @@ def test_a_period_that_the_stores_will_not_relieve_is_proven_to_need_relaxing(sh
     assert clearing.status == "within_gap"
 
 
-def test_a_day_says_when_outcomes_within_its_gap_differ():
-    scenario = load_scenario("ieee14-34")
+def test_a_day_says_when_outcomes_within_its_gap_differ(shared_cases):
+    scenario = load_scenario(shared_cases / "ieee14-34")
     warned = [
         any(
             "outcomes within the proven gap differ" in w
             for w in cleared(scenario.forecast(date)[0].day).warnings
         )
-        for date in ("2025-07-24", "2025-04-15")
+        for date in ("2020-07-24", "2020-04-15")
     ]
     assert warned == [True, False]

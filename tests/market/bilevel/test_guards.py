@@ -48,7 +48,7 @@ def test_a_period_s_bound_above_a_feasible_value_is_no_bound(monkeypatch):
     claims = iter(own.values(stage.rule.problem, point) + np.array([5, -50]))
     monkeypatch.setattr(bound, "solve_mixed", lambda *_: Result(next(claims)))
     solved = bound.solve_cells(
-        stage.rule, stage.cells, own, point, Effort(np.inf, 0.01, False), feasible=True
+        stage.model.periods, own, point, Effort(np.inf, 0.01, False), feasible=True
     )
     assert np.isfinite(solved.bounds).tolist() == [False, True]
 
