@@ -51,6 +51,17 @@ class Watched:
         return cls.worst(problem, excess, use + share * np.abs(use) - problem.feeder_limits.room)
 
     @classmethod
+    def around(cls, problem: Problem, mw: Array) -> "Watched":
+        """For a guess with idle stores: the lines that it nearly fills, and the feeder limits
+        that the stores could break either way. One row too few costs another solve."""
+        res, lines = problem.resources, np.abs(problem.flows(mw)) - 0.9 * problem.network.limit
+        drawing, feeding = (
+            cls.worst(problem, lines, -problem.feeder_slack(np.where(res.flexible, end, mw)))
+            for end in (res.lower, res.upper)
+        )
+        return cls(drawing.lines, drawing.feeder_rows | feeding.feeder_rows)
+
+    @classmethod
     def worst(cls, problem: Problem, of_lines: Array, of_feeders: Array) -> "Watched":
         """The limits with the largest excess. Those of one feeder are nearly copies."""
         rows = np.zeros(of_feeders.shape, dtype=bool)

@@ -60,11 +60,24 @@ def _merit_order(problem: Problem) -> Array:
     return low + width * np.clip((price[:, None] - start) / rise, 0.0, 1.0)
 
 
+def _dispatch(problem: Problem, limits: Limits) -> tuple[Point, Array] | None:
+    """A day that is short in some periods is first tried with no load shed in the others."""
+    res, rough = problem.resources, _merit_order(problem)
+    watched = Watched.around(problem, rough)
+    sheds = res.kind == Kind.SHED
+    short = (rough @ sheds > 0)[:, None]
+    if short.any() and not short.all():
+        held = sheds & ~short
+        fewer = replace(limits, upper=np.where(held, 0.0, limits.upper))
+        found = dispatch(problem, fewer, res.b, res.a, watched)
+        if found and found[0].margin(problem)[held].max() <= 1e-9:
+            return found
+    return dispatch(problem, limits, res.b, res.a, watched)
+
+
 def _solve(problem: Problem) -> LeastCost | None:
-    res, limits = problem.resources, Limits.physical(problem)
-    found = dispatch(
-        problem, limits, res.b, res.a, Watched.near(problem, _merit_order(problem), 0.05)
-    )
+    limits = Limits.physical(problem)
+    found = _dispatch(problem, limits)
     priced = found and lowest_nodal_prices(problem, *found)
     if priced is None:
         return None
