@@ -64,6 +64,7 @@ def analyse(
         options.results_from(args, kind, scenario, task, pool) as folder,
         progress_bar(f"Clearing offers for {day}", total=None) as advance,
     ):
+        pool.warm_up("agents.search.requests")
         folder.update(dates=[day.isoformat()])
         checkpoint = folder.claim(CHECKPOINT)
         try:

@@ -12,6 +12,7 @@ import pandas as pd
 from agents.search.game import expected
 from agents.search.mixtures import Mixture, Mixtures, Offers, combinations, is_pure, likeliest, pure
 from agents.search.offer_space import STEPS
+from agents.search.requests import Failure
 from agents.strategies import fixed_offer
 from market.horizon import State, kept
 from market.offers import AnyOffer, as_plain, daily_part
@@ -25,7 +26,7 @@ from sim.stability.equilibrium import Equilibrium, search_equilibrium
 from sim.stability.evaluator import Evaluator
 from sim.stability.lead_up import state_on
 from sim.stability.offer_files import checked, plain_mixtures
-from sim.stability.plans import Failure, must_clear, together
+from sim.stability.plans import must_clear, together
 from sim.stability.proofs import with_proofs
 from sim.stability.solution import search_solutions
 from sim.stability.solution_tables import describe_solution, solution_tables

@@ -10,6 +10,7 @@ from typing import Any
 from agents.search.best_offer import FAILED, Effort, best_offer
 from agents.search.mixtures import Draws, Offers
 from agents.search.offer_space import STEPS
+from agents.search.requests import Failure
 from agents.strategies import Game, Payoff
 from market.horizon import State
 from market.offers import AnyOffer, Offer, daily_part, single_levers
@@ -17,7 +18,7 @@ from market.outcome import ClearingError
 from scenarios import Scenario
 from sim.stability.analysis import find_equilibrium
 from sim.stability.evaluator import Evaluator
-from sim.stability.plans import Failure, Plan, driven, expect, together
+from sim.stability.plans import Plan, driven, expect, together
 from sim.stability.study import Study, spaces_of
 from sim.workers import Pool
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from agents.search.mixtures import Mixtures, combinations, likeliest, playing, pure
+from agents.search.requests import Answer, Failure, Solve
 from agents.strategies import Payoff
 from market.offers import AnyOffer
-from sim.stability.plans import Answer, Failure, Plan, Solve, expect, must_clear, together
+from sim.stability.plans import Plan, expect, must_clear, together
 from sim.stability.replies import respond
 from sim.stability.study import Study
 

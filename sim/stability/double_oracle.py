@@ -10,9 +10,10 @@ from agents.search import finite_game
 from agents.search.best_offer import Effort
 from agents.search.mixtures import Mixtures, Offers, combinations, playing, pure
 from agents.search.offer_space import STEPS
+from agents.search.requests import Request
 from agents.strategies import Payoff
 from market.offers import AnyOffer, daily_part
-from sim.stability.plans import Plan, Request, expect, must_clear, together
+from sim.stability.plans import Plan, expect, must_clear, together
 from sim.stability.replies import Reply, respond
 from sim.stability.study import Study
 

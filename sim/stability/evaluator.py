@@ -4,18 +4,19 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from time import perf_counter
 
 import numpy as np
 
+from agents.search.requests import Answer, Failure, Request, clear_all
 from agents.strategies import Game
-from market.outcome import ClearingError
 from market.settlement.welfare import PARTS
 from sim.stability import journal
-from sim.stability.plans import Answer, Failure, Plan, Request, T
+from sim.stability.plans import Plan, T
 from sim.workers import Pool
 
 TIGHTER = 0.01  # times the scenario's gap
-BUNDLE = 8  # requests in one task, at most
+BUNDLE, BUNDLE_SECONDS = 8, 0.05  # in one task, at most
 
 
 class Evaluator:
@@ -34,6 +35,7 @@ class Evaluator:
         saved = journal.load(checkpoint) if checkpoint else {}
         self._cache = {r: whole for r, answer in saved.items() if (whole := _whole(answer, game))}
         self.answers: dict[Request, Answer] = {}  # those asked for, cached or not
+        self._cleared, self._seconds = 0, BUNDLE_SECONDS
         self.held = ""  # the commitment of quick clearings
 
     def run(self, plan: Plan[T]) -> T:
@@ -49,10 +51,9 @@ class Evaluator:
             batch = [replace(r, commitment=self.held) if r.solve == "quick" else r for r in batch]
         new = [request for request in dict.fromkeys(batch) if request not in self.answers]
         wanted = [request for request in new if request not in self._cache]
-        # Handing a task to a worker costs about as much as a quick clearing does.
-        size = min(len(wanted) // (4 * self._pool.size) + 1, 1 if self._pool.is_serial else BUNDLE)
+        size, began = self._bundle_size(len(wanted)), perf_counter()
         bundles = (wanted[first : first + size] for first in range(0, len(wanted), size))
-        cleared = chain.from_iterable(self._pool.map(_clear_all, bundles, self._games))
+        cleared = chain.from_iterable(self._pool.map(clear_all, bundles, self._games))
         for request in new:
             answer = self._cache.pop(request, None)
             if answer is None:
@@ -62,7 +63,17 @@ class Evaluator:
             self.answers[request] = answer
             if self._progress:
                 self._progress()
+        self._cleared += len(wanted)
+        self._seconds += (perf_counter() - began) * self._pool.size
         return [self.answers[request] for request in batch]
+
+    def _bundle_size(self, count: int) -> int:
+        """Handing over a task costs as much as a small market's clearing. But a bundle of slow
+        clearings leaves the other workers waiting at the end of a batch."""
+        if self._pool.is_serial:
+            return 1
+        quick = round(BUNDLE_SECONDS * self._cleared / self._seconds)
+        return max(min(count // (4 * self._pool.size) + 1, quick, BUNDLE), 1)
 
 
 def _whole(answer: Answer, game: Game) -> Answer | None:
@@ -85,17 +96,6 @@ def _whole(answer: Answer, game: Game) -> Answer | None:
     parts = dict(zip(PARTS, (demand - total - dsos, gencos, dsos, rent), strict=True))
     added = {"total_consumer_cost": total, "welfare": sum(parts.values())} | parts
     return replace(answer, metrics=old | added)
-
-
-def _clear_all(games: dict[str, Game], requests: list[Request]) -> list[Answer]:
-    return [_clear(games[request.solve], request) for request in requests]
-
-
-def _clear(game: Game, request: Request) -> Answer:
-    try:
-        return game.payoff(dict(request.offers), request.commitment)
-    except ClearingError as error:
-        return Failure(str(error))
 
 
 def _ways_to_solve(game: Game, time_limit: float) -> dict[str, Game]:

@@ -7,11 +7,11 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from agents.search.requests import Answer, Request
 from market.offers import AnyOffer, Offer, as_plain, from_plain
 from scenarios import InputError
 from sim.results.files import atomic_write
 from sim.results.folder import require_version
-from sim.stability.plans import Answer, Request
 
 VERSION = 3
 

@@ -5,47 +5,18 @@ so it is the same on any number of workers, and replaying saved answers resumes 
 """
 
 from collections.abc import Callable, Generator, Iterable, Sequence
-from dataclasses import dataclass
 from itertools import islice
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 from agents.search.mixtures import Draws, Mixtures, Offers, combinations
+from agents.search.requests import Answer, Failure, Request, Solve
 from agents.strategies import Payoff
-from market.offers import AnyOffer, Offer
 from market.outcome import ClearingError
 
 T = TypeVar("T")
 Q = TypeVar("Q")
 A = TypeVar("A")
 
-Solve = Literal[
-    "usual",  # at the scenario's own solver settings, as `run` would clear it
-    "quick",  # verified, but with no bound on the operator's payment, and no new commitment
-    "tight",  # at a tighter gap
-    "reversed",  # with buses, lines, units and stores handed to the solvers in the opposite order
-]
-
-
-@dataclass(frozen=True)
-class Request:
-    offers: tuple[tuple[str, AnyOffer], ...]
-    solve: Solve
-    commitment: str = ""  # the code of one to hold
-
-    @classmethod
-    def of(cls, offers: Offers, solve: Solve = "usual", commitment: str = "") -> "Request":
-        untruthful = ((agent, offer) for agent, offer in offers.items() if offer != Offer())
-        return cls(tuple(sorted(untruthful, key=lambda item: item[0])), solve, commitment)
-
-
-@dataclass(frozen=True)
-class Failure:
-    """The market did not clear."""
-
-    cause: str
-
-
-Answer = Payoff | Failure
 Plan = Generator[list[Request], list[Answer], T]
 
 

@@ -17,10 +17,11 @@ from agents.search.mixtures import (
     rivals_of,
 )
 from agents.search.offer_space import apart
+from agents.search.requests import Answer
 from agents.strategies import Payoff
 from market.offers import AnyOffer, Offer, daily_part
 from market.records import Array
-from sim.stability.plans import Answer, Plan, driven, expect, together
+from sim.stability.plans import Plan, driven, expect, together
 from sim.stability.study import Study
 
 # For a thorough search and a quick one: the rivals' combinations on which an offer is first

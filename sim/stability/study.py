@@ -9,11 +9,11 @@ import numpy as np
 
 from agents.search.best_offer import ROUNDING, Effort
 from agents.search.offer_space import OfferSpace
+from agents.search.requests import Solve
 from agents.search.screen import Screen
 from agents.strategies import Game, Payoff, ranges_of
 from scenarios import Scenario
 from scenarios.schema.agent_settings import Strategy as StrategySettings
-from sim.stability.plans import Solve
 
 LEAST_STAKE = 0.01  # of the operator's payment: gains are relative to this, or a larger profit
 LARGE_GAME_TOLERANCE = 1e-4  # of the money at stake: a tenth of the default solver gap

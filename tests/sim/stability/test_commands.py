@@ -3,13 +3,13 @@ from pathlib import Path
 
 import pytest
 
+from agents.search.requests import Failure, Request
 from market import trading
 from market.offers import HourlyOffer, Offer
 from scenarios import InputError
 from sim import load_results
 from sim.cli import main
 from sim.stability import journal
-from sim.stability.plans import Failure, Request
 
 QUICK = ["--set", "strategy.search_budget=18", "--set", "strategy.max_rounds=3", "--no-report"]
 QUICK += ["--set", "strategy.starts=2"]

@@ -1,12 +1,12 @@
 import pytest
 
+from agents.search.requests import Failure, Request
 from scenarios import InputError
 from sim import HourlyOffer, Offer, find_deviations, load_results, load_scenario
 from sim.cli import main
 from sim.results.csv_tables import write_table
 from sim.stability import journal
 from sim.stability.offer_files import offers_table, read_offers
-from sim.stability.plans import Failure, Request
 
 NODAL = ["--set", "market.pricing=lmp", "--no-report"]
 HOURLY = HourlyOffer.of({"A": [[1.5, 2, 0.1]]}, Offer(markup=1))
