@@ -39,25 +39,27 @@ def first_point(stage: Stage, effort: Effort) -> tuple[Stage, Point | None]:
     return _restore_rule(stage, found or rule.least, effort)
 
 
-def _solve(stage: Stage, cells: Ranges, near: Point, effort: Effort) -> CellSolutions:
+def _solve(
+    stage: Stage, cells: Ranges, near: Point, effort: Effort, sure: bool = True
+) -> CellSolutions:
     """Any solution will do, and two thirds of the time are kept for the steps that follow."""
     rough = replace(effort.for_a_step(), enough=500 * effort.enough)
     plain = Multipliers(near.mw, near.store_price)
-    return propose(stage, cells, plain, near, rough, feasible=False)
+    return propose(stage, cells, plain, near, rough, feasible=False, sure=sure)
 
 
 def _propose(
     stage: Stage, start: Point, open_: Mask, strained: Mask, effort: Effort
 ) -> tuple[Stage, Point, Mask]:
     """A regime for each open period. *Strained* ones have it only if the stores move."""
-    rule = stage.rule
+    rule, movable = stage.rule, stage.rule.problem.resources.flexible.any()
     open_, strained = open_.copy(), strained & ~open_
     while open_.any():
         periods = np.flatnonzero(open_)
         start = start.patched(periods, rule.least, periods)
-        solved = _solve(stage, stage.pinned(open_, start), start, effort)
+        solved = _solve(stage, stage.pinned(open_, start), start, effort, sure=not movable)
         open_[periods[solved.found]] = False
-        if open_.any() and rule.problem.resources.flexible.any():
+        if open_.any() and movable:
             stage, periods = stage.with_reach(open_), np.flatnonzero(open_)
             solved = _solve(stage, stage.cells.take(open_), solved.point, effort)
             strained[periods[solved.found]], open_[periods[solved.found]] = True, False
@@ -78,7 +80,7 @@ def _restore_rule(stage: Stage, best: Point, effort: Effort) -> tuple[Stage, Poi
             break
         period = np.arange(len(stage.levels)) == t
         stricter = replace(stage, levels=np.where(period, stage.needed, stage.levels))
-        solved = _solve(stricter, stricter.pinned(period, best), best, effort)
+        solved = _solve(stricter, stricter.pinned(period, best), best, effort, sure=False)
         if not solved.found[0]:
             solved = _solve(stricter, stricter.cells.take(period), best, effort)
         if solved.found[0] and (
