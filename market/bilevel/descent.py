@@ -17,8 +17,8 @@ from market.solvers.convex import Solution, solve_convex
 from market.solvers.effort import Effort
 from market.solvers.mixed import solve_mixed
 
-_PENALTY = 300.0
-_ATTEMPTS = 5
+_PENALTIES = tuple(300.0 * 4**attempt for attempt in range(5))
+_STUCK = 0.9  # if so much of the regret is left, only the largest penalty is still tried
 _NEAR_LIMIT = 0.1  # MW
 _DRAG = {"discount": 1.0, "sold": 0.002}  # on squared moves, in $/MWh and in MW
 _LARGE = 10_000  # columns
@@ -143,15 +143,14 @@ def solve_pattern(model: DayModel, binaries: Array, near: Point) -> Point | None
     return None if x is None else model.point(x)
 
 
-def _exactly(model: DayModel, binaries: Array, near: Point) -> Point | None:
+def _exactly(model: DayModel, binaries: Array, near: Point, tried: set[bytes]) -> Point | None:
     """Where a limit's slack and multiplier are both tiny, `near` does not tell which is zero."""
-    tried: list[Array] = []
     for lean in (1.0, 100.0, 0.01):
         pattern = with_pattern(model, binaries, near, lean=lean)
-        if not any(np.array_equal(pattern, other, equal_nan=True) for other in tried):
+        if (key := pattern.tobytes()) not in tried:
             if found := solve_pattern(model, pattern, near):
                 return found
-            tried.append(pattern)
+            tried.add(key)
     return None
 
 
@@ -160,19 +159,21 @@ def descend(
 ) -> tuple[Point | None, Point]:
     """A feasible point near `start`, which need not be one, and the last point that was tried.
     It is `known` if that is where the descent leads."""
-    near, binaries = start, regime(model, start)
-    drag = len(model.integer) >= _LARGE
-    for attempt in range(_ATTEMPTS):
-        solution = penalised(model, binaries, near, _PENALTY * 4**attempt, drag=drag or attempt > 0)
+    near, binaries, weights = start, regime(model, start), list(_PENALTIES)
+    drag, regret, tried = len(model.integer) >= _LARGE, np.inf, set[bytes]()
+    while weights:
+        solution = penalised(model, binaries, near, weights.pop(0), drag=drag)
         if solution is None:
             break
-        near = model.point(solution.x)
+        near, drag = model.point(solution.x), True
         if known is not None and np.abs(near.price - known.price).max() < 1e-5:
             return known, near
-        regret = sum(slack @ price for _, slack, price in pairs(model, near))
-        if regret < 1 and (found := _exactly(model, binaries, near)):
+        before, regret = regret, sum(slack @ price for _, slack, price in pairs(model, near))
+        if regret < 1 and (found := _exactly(model, binaries, near, tried)):
             return found, near
         if time.monotonic() > deadline:
             break
-        binaries = regime(model, near, binaries)
+        previous, binaries = binaries, regime(model, near, binaries)
+        if regret > _STUCK * before and np.array_equal(binaries, previous, equal_nan=True):
+            del weights[:-1]
     return None, near
