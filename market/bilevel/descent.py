@@ -168,7 +168,7 @@ def descend(
         near, drag = model.point(solution.x), True
         if known is not None and np.abs(near.price - known.price).max() < 1e-5:
             return known, near
-        before, regret = regret, sum(slack @ price for _, slack, price in pairs(model, near))
+        before, regret = regret, sum(float(slack @ price) for _, slack, price in pairs(model, near))
         if regret < 1 and (found := _exactly(model, binaries, near, tried)):
             return found, near
         if time.monotonic() > deadline:

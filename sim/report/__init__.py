@@ -14,6 +14,7 @@ from sim.report.comparison import comparison_page
 from sim.report.network_map import NetworkMap
 from sim.report.page import Figure, Page, fill, render
 from sim.report.run import run_page
+from sim.report.stability import stability_page
 from sim.report.standalone import standalone
 from sim.results.files import atomic_write
 from sim.results.folder import ResultFolder
@@ -66,8 +67,6 @@ def summary_html(folder: str | Path, tables: list[str]) -> str:
 
 def _page(results: StoredResults) -> Page:
     if results.kind in ("deviate", "equilibrium"):
-        from sim.report.stability import stability_page  # it loads the solvers
-
         return stability_page(results)
     pages = {"run": run_page, "sweep": comparison_page, "compare": comparison_page}
     return pages.get(results.kind, plain_page)(results)

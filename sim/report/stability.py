@@ -13,11 +13,12 @@ from sim.money import priced
 from sim.report import about, charts
 from sim.report.agents import LEVERS, VERDICTS, lever_cells, lever_header, verdict_cell
 from sim.report.canvas import GREEN, GREY, ORANGE, RED
+from sim.report.halves import drawn
 from sim.report.page import Card, Cell, Figure, Page, Section, Table, Tone, counted, table
 from sim.report.play import play_section
 from sim.report.solution import price_chart, solution_cards, solution_section
+from sim.results.folder import SEARCH_VERSION
 from sim.results.stored import StoredResults
-from sim.stability.analysis import VERSION
 
 _TONES: dict[str, Tone] = {
     "none_found": "good",
@@ -35,7 +36,7 @@ _DEVIATIONS = """agent profit best_profit gain slope markup withhold verdict noi
 def stability_page(results: StoredResults) -> Page:
     if about.why_unfinished(results):
         return about.empty_page(results, "This search is unfinished, so it has no verdict.")
-    summary = results.summary(f"{results.kind}.json", VERSION)
+    summary = results.summary(f"{results.kind}.json", SEARCH_VERSION)
     deviations = results.table("deviations", _DEVIATIONS, text="at_edge")
     deviations = deviations.sort_values("gain", ascending=False, kind="stable")
     played = results.kind == "equilibrium"
@@ -49,13 +50,15 @@ def stability_page(results: StoredResults) -> Page:
         cards, sections = solution_cards(summary), _solution_sections(results, summary)
     else:
         tone, cards = _TONES.get(summary["status"], "caution"), _cards(summary)
-        sections = [
-            _gain_section(deviations, played),
-            *([play_section(results, summary)] if played else []),
-            _lever_section(results, deviations),
-            _effects_section(results, deviations),
-            _power_section(results, summary),
-        ]
+        sections = drawn(
+            [
+                lambda: _gain_section(deviations, played),
+                *[lambda: play_section(results, summary)] * played,
+                lambda: _lever_section(results, deviations),
+                lambda: _effects_section(results, deviations),
+                lambda: _power_section(results, summary),
+            ]
+        )
     return Page(
         "equilibrium search" if played else "deviation search",
         about.title_of(results),
@@ -71,13 +74,17 @@ def stability_page(results: StoredResults) -> Page:
 
 def _solution_sections(results: StoredResults, summary: Mapping[str, Any]) -> list[Section]:
     """Where play did not converge, its last round is no outcome, and is not described as one."""
-    sections = [solution_section(results, summary)]
-    if summary["solution"]["kind"] != "none":
+
+    def costs() -> Section:
         blocks = [price_chart(results), _cost_of_play_table(results, "solution_cost")]
-        sections.append(Section("What it costs", blocks))
+        return Section("What it costs", blocks)
+
+    drawers = [lambda: solution_section(results, summary)]
+    if summary["solution"]["kind"] != "none":
+        drawers.append(costs)
     if summary["status"] == "converged" and summary["solution"]["metrics"] == summary["strategic"]:
-        sections.append(_power_section(results, summary, with_costs=False))
-    return [*sections, play_section(results, summary)]
+        drawers.append(lambda: _power_section(results, summary, with_costs=False))
+    return drawn([*drawers, lambda: play_section(results, summary)])
 
 
 def _cards(summary: Mapping[str, Any]) -> Iterator[Card]:

@@ -22,6 +22,7 @@ from sim.workers import Pool
 
 FORMAT = "gridgame-results"
 VERSION = 1
+SEARCH_VERSION = 1  # of deviate.json and equilibrium.json
 DESCRIPTION = "gridgame.json"
 
 _DEFAULT_PARENT = Path("results")

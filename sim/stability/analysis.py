@@ -20,6 +20,7 @@ from scenarios import InputError, Scenario
 from sim.games import game_of
 from sim.money import in_currency
 from sim.recording.market_power import market_power
+from sim.results.folder import SEARCH_VERSION
 from sim.stability import play_verdicts, tables, verdicts
 from sim.stability.deviations import Deviation, search_deviations
 from sim.stability.equilibrium import Equilibrium, search_equilibrium
@@ -34,8 +35,6 @@ from sim.stability.study import Study, known_agents, spaces_of
 from sim.workers import Pool
 
 Given = Mapping[str, AnyOffer | Mixture]
-
-VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -175,7 +174,7 @@ class _Job:
         asked = self.evaluator.answers.items()
         answers = {r.offers: a for r, a in asked if r.solve in ("usual", "quick")}.values()
         summary = {
-            "version": VERSION,
+            "version": SEARCH_VERSION,
             "date": self.day.isoformat(),
             **findings,
             "epsilon": tables.epsilon(deviations),
