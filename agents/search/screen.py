@@ -5,6 +5,7 @@ their truthful schedule until load would be shed. It only ever chooses what to c
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from market.horizon import kept
 from market.offers import with_offers
 from market.outcome import ClearingError
 from market.problem.blanks import ample_mw
-from market.problem.curves import blocks_of, table
+from market.problem.curves import Blocks, blocks_of, table
 from market.problem.fleet import as_committed
 from market.records import Array, MarketDay, Mask, Rules, Unit
 
@@ -35,7 +36,18 @@ class _Supply:
     width: Array
 
     def taken(self, price: Array) -> Array:
-        return self.width * np.clip((price[..., None] - self.start) / self.rise, 0.0, 1.0)
+        return self.width * np.minimum(
+            np.maximum((price[..., None] - self.start) / self.rise, 0.0), 1.0
+        )
+
+
+class _Fleet(NamedTuple):
+    """Some units' blocks and, for each block, three limits of its unit."""
+
+    blocks: Blocks
+    capacity: Array
+    export: Array
+    offer_cap: Array
 
 
 class Screen:
@@ -94,43 +106,52 @@ class _RoughDay:
             self.export[bus] = self.export[bus] + most
         for dso in day.dsos:
             self.export[dso.bus] = self.export[dso.bus] + self.bought[dso.name]
+        self._fleets: dict[str, _Fleet] = {}
         self._rivals: dict[tuple[object, ...], tuple[Array, Array]] = {}
         # Flat offers get this slope, so that supply is a function of the price.
         cap = abs(self.rules.price_cap)
         self.tick = 1e-4 * min(max(*(np.abs(u.cost_b).max() for u in _units(day)), 1e-3 * cap), cap)
 
-    def _supply(self, units: list[Unit], levers: Array | None = None) -> _Supply:
-        """With `levers`, one for each row."""
+    def _fleet(self, units: list[Unit]) -> _Fleet:
         periods = len(self.day.periods)
         blocks = blocks_of(units, Rules(price_cap=np.inf), periods, self.ample)
-        slope, markup, withhold = (1.0, 0.0, 0.0) if levers is None else levers.T[:, :, None, None]
         on_grid = {unit.name for unit in self.day.units}
         exports = [
             self.export[u.bus] if u.name in on_grid else np.full(periods, np.inf) for u in units
         ]
-        most = blocks.by_unit(blocks.upper)[:, blocks.unit]
-        most = np.minimum(
-            np.where(most > 0, most * (1 - withhold), most),
+        return _Fleet(
+            blocks,
+            blocks.by_unit(blocks.upper)[:, blocks.unit],
             np.reshape(exports, (-1, periods)).T[:, blocks.unit],
+            np.where([units[g].is_bid for g in blocks.unit], np.inf, self.rules.offer_cap),
         )
+
+    def _own(self, agent: str) -> _Fleet:
+        if agent not in self._fleets:
+            self._fleets[agent] = self._fleet(self.day.units_of(agent))
+        return self._fleets[agent]
+
+    def _supply(self, fleet: _Fleet, levers: Array | None = None) -> _Supply:
+        """With `levers`, one for each row."""
+        blocks, most, exports, cap = fleet
+        slope, markup, withhold = (1.0, 0.0, 0.0) if levers is None else levers.T[:, :, None, None]
+        most = np.minimum(np.where(most > 0, most * (1 - withhold), most), exports)
         width = np.clip(most - blocks.start, 0.0, blocks.end - blocks.start)
         start = blocks.marginal(blocks.lower) + 2 * blocks.a * blocks.start * (slope - 1) + markup
-        cap = np.where([units[g].is_bid for g in blocks.unit], np.inf, self.rules.offer_cap)
         top, start = np.minimum(start + 2 * blocks.a * slope * width, cap), np.minimum(start, cap)
         return _Supply(blocks.lower.sum(axis=1), start, top - start + self.tick, width)
 
     def own_supply(self, agent: str, levers: Array) -> tuple[_Supply, _Supply]:
         """As offered, and at true cost."""
-        own = self.day.units_of(agent)
+        own = self._own(agent)
         return self._supply(own, levers), self._supply(own)
 
     def _residual(self, agent: str, offers: Offers) -> tuple[Array, Array]:
         """By period: rising prices, and the demand that the rivals leave at each."""
         key = (agent, *offers.items())
         if key not in self._rivals:
-            others = self._supply(
-                [u for u in _units(with_offers(self.day, offers)) if u.owner != agent or u.is_bid]
-            )
+            units = _units(with_offers(self.day, offers))
+            others = self._supply(self._fleet([u for u in units if u.owner != agent or u.is_bid]))
             ends = np.full((len(self.demand), 2), (self.rules.price_floor, self.rules.price_cap))
             prices = np.sort(np.hstack([ends, others.start, others.start + others.rise]), axis=1)
             prices = np.clip(prices, *ends[0])
@@ -184,12 +205,8 @@ class _RoughDay:
         return ((paid * taken - cost).sum(axis=(1, 2)) + fixed.sum(axis=1)) * self.day.hours
 
     def _held(self, agent: str, taken: Array) -> Mask:
-        own = [unit for unit in self.day.units if unit.owner == agent]
-        blocks = blocks_of(own, Rules(price_cap=np.inf), len(self.demand), self.ample)
-        exports = np.reshape(
-            [self.export[own[g].bus] for g in blocks.unit], (-1, len(self.demand))
-        ).T
-        return blocks.start + taken >= exports - 1e-6
+        own = self._own(agent)
+        return own.blocks.start + taken >= own.export - 1e-6
 
 
 def _units(day: MarketDay) -> list[Unit]:

@@ -55,9 +55,13 @@ class Watched:
         """For a guess with idle stores: the lines that it nearly fills, and the feeder limits
         that the stores could break either way. One row too few costs another solve."""
         res, lines = problem.resources, np.abs(problem.flows(mw)) - 0.9 * problem.network.limit
-        drawing, feeding = (
-            cls.worst(problem, lines, -problem.feeder_slack(np.where(res.flexible, end, mw)))
+        uses = (
+            np.where(res.flexible, end, mw) @ problem.feeder_matrix.T
             for end in (res.lower, res.upper)
+        )
+        room = problem.feeder_limits.room
+        drawing, feeding = (
+            cls.worst(problem, lines, use + 0.05 * np.abs(use) - room) for use in uses
         )
         return cls(drawing.lines, drawing.feeder_rows | feeding.feeder_rows)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from market.problem.day_limits import DayLimits, fleet_limits, store_limits
 from market.problem.feeder import Feeder, feeder_of
-from market.problem.network import Network, network_of
+from market.problem.network import Network, network_of, ptdf_of
 from market.problem.resources import GRID, Kind, Resources, list_resources
 from market.records import Array, Index, MarketDay, Mask, Rules
 
@@ -93,7 +93,7 @@ class Problem:
 
     @cached_property
     def ptdf(self) -> Array:
-        factors = self.network.ptdf(self.trading)
+        factors = ptdf_of(self.network, tuple(self.trading.tolist())).copy()
         if len(self.ports):
             ends = np.flatnonzero(self.ports.any(axis=0))
             mixed = self.network.ptdf(ends) @ self.ports[:, ends].T
@@ -202,7 +202,8 @@ def build_problem(day: MarketDay, rules: Rules, last_resort: Kind | None = None)
     for load, k in zip(feeder_load, dso_bus, strict=True):
         fixed[:, k] -= load.sum(axis=1)
     # What a bid does not take is its output, so all that it could take is like must-run output.
-    bids = res.on_grid & np.isin(res.record, [g for g, u in enumerate(day.units) if u.is_bid])
+    bids = res.on_grid.copy()
+    bids[bids] = [day.units[g].is_bid for g in res.record[bids]]
     must_run = np.where(bids, res.lower, np.maximum(res.lower, 0.0) * res.on_grid)
     return Problem(
         day=day,

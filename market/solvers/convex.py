@@ -80,14 +80,12 @@ def _piqp(program: Program, rough: bool, coarse: bool = False) -> tuple[Solution
     """The solution, and whether the program looks infeasible."""
     equal = program.row_lower == program.row_upper
     solver = piqp.SparseSolver()
-    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-7
-    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
-    if coarse:
-        solver.settings.eps_abs = solver.settings.eps_duality_gap_rel = 3e-7
-    solver.settings.preconditioner_iter = 3
-    size = len(program.cost)
+    settings = solver.settings
+    settings.eps_abs, settings.eps_duality_gap_rel = (3e-7, 3e-7) if coarse else (1e-7, 1e-10)
+    settings.eps_duality_gap_abs, settings.eps_rel = 1e-7, 1e-10
+    settings.preconditioner_iter = 3
     # A stalled small program is quicker in the second solver. A large one is not.
-    solver.settings.max_iter = 50 if size < 5000 else 200
+    settings.max_iter = 50 if len(program.cost) < 5000 else 200
     solver.setup(
         diagonal(2 * program.curvature).csc(),
         program.cost,

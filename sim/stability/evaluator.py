@@ -1,6 +1,6 @@
 """Answers a plan's requests: from the cache, or by clearing the market on the workers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -29,7 +29,8 @@ class Evaluator:
         progress: Callable[[], None] | None = None,
     ) -> None:
         self._pool = pool or Pool()
-        self._games = self._pool.share(_ways_to_solve(game, recheck_time_limit))
+        self._games = _ways_to_solve(game, recheck_time_limit)
+        self._shared = self._pool.share(self._games)
         self._checkpoint = checkpoint
         self._progress = progress
         saved = journal.load(checkpoint) if checkpoint else {}
@@ -51,9 +52,7 @@ class Evaluator:
             batch = [replace(r, commitment=self.held) if r.solve == "quick" else r for r in batch]
         new = [request for request in dict.fromkeys(batch) if request not in self.answers]
         wanted = [request for request in new if request not in self._cache]
-        size, began = self._bundle_size(len(wanted)), perf_counter()
-        bundles = (wanted[first : first + size] for first in range(0, len(wanted), size))
-        cleared = chain.from_iterable(self._pool.map(clear_all, bundles, self._games))
+        began, cleared = perf_counter(), self._clear(wanted)
         for request in new:
             answer = self._cache.pop(request, None)
             if answer is None:
@@ -64,16 +63,18 @@ class Evaluator:
             if self._progress:
                 self._progress()
         self._cleared += len(wanted)
-        self._seconds += (perf_counter() - began) * self._pool.size
+        self._seconds += (perf_counter() - began) * min(self._pool.size, len(wanted))
         return [self.answers[request] for request in batch]
 
-    def _bundle_size(self, count: int) -> int:
-        """Handing over a task costs as much as a small market's clearing. But a bundle of slow
-        clearings leaves the other workers waiting at the end of a batch."""
-        if self._pool.is_serial:
-            return 1
+    def _clear(self, wanted: list[Request]) -> Iterator[Answer]:
+        """Handing over a task takes milliseconds, so quick clearings go in bundles, and a lone
+        one stays here. Slow ones go singly, or workers would wait at the end of a batch."""
         quick = round(BUNDLE_SECONDS * self._cleared / self._seconds)
-        return max(min(count // (4 * self._pool.size) + 1, quick, BUNDLE), 1)
+        if self._pool.is_serial or (quick and len(wanted) == 1 and self._pool.is_local):
+            return (clear_all(self._games, [request])[0] for request in wanted)
+        size = max(min(len(wanted) // (4 * self._pool.size) + 1, quick, BUNDLE), 1)
+        bundles = (wanted[first : first + size] for first in range(0, len(wanted), size))
+        return chain.from_iterable(self._pool.map(clear_all, bundles, self._shared))
 
 
 def _whole(answer: Answer, game: Game) -> Answer | None:

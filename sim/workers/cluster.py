@@ -22,7 +22,7 @@ _FIRST_WORKER_SECONDS = 60
 class DaskPool(Pool):
     """Dask itself runs the tasks of a lost worker again."""
 
-    is_serial = False
+    is_serial = is_local = False
 
     def __init__(self, address: str) -> None:
         self._address = address

@@ -28,6 +28,7 @@ class Pool:
 
     size = 1
     is_serial = True
+    is_local = True  # its workers have this process's libraries
 
     def share(self, value: T) -> T:
         """Stands for `value` among a task's arguments, and saves pickling it for each task."""
