@@ -11,7 +11,7 @@ from market.solvers.program import Program, Solution
 MOST_COLUMNS = 120  # beyond this the sparse solvers are quicker
 SOLVED, INFEASIBLE = 1, -1
 _EQUATION, _BINARY = 5, 16
-_INFINITY = 1e30
+INFINITY = 1e30
 
 
 def run(
@@ -27,7 +27,7 @@ def run(
     kinds = (lower == upper) * np.intc(_EQUATION)
     if binary is not None:
         kinds[: len(binary)][binary] = _BINARY
-    ends = np.minimum(upper, _INFINITY), np.maximum(lower, -_INFINITY)
+    ends = np.minimum(upper, INFINITY), np.maximum(lower, -INFINITY)
     x, _, status, info = daqp.solve(np.diag(2 * curvature), cost, matrix, *ends, kinds, **settings)
     return x, status, info["lam"]
 

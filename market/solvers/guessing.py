@@ -1,6 +1,6 @@
 """Small mixed-integer programs by DAQP's dense branch and bound, ten times as fast as by HiGHS.
 
-It needs curvature in every column, and now and then misses a solution. So its answers are guesses
+It needs curvature in every column, which changes the program a little. So its answers are guesses
 that something else must check, and no bound comes from it.
 """
 
@@ -20,6 +20,9 @@ from market.solvers.tangents import Squares
 # It branches on binaries in their order, and has no limit on nodes.
 _MOST_BINARIES = 26
 _CURVATURE = 1e-3, 0.1  # the least and the most that is added, across a column's range
+# It starts from the optimum without limits. From four times as far away as this, rounding has made
+# it call feasible nodes infeasible.
+_FURTHEST = 1e5
 _WIDEST = 1e3  # stands for the range of a column that has none
 
 
@@ -39,37 +42,49 @@ def guess_blocks(
     base, block = reduction.restore(small.lower), np.flatnonzero(reduction.columns) // width
     at_base = (program.cost + program.curvature * base) * base
     cutoffs = known - at_base.reshape(count, width).sum(axis=1) - effort.tolerance
-    height = len(reduction.rows) // count
-    first_column = np.searchsorted(block, np.arange(count + 1)).tolist()
-    first_row = np.searchsorted(np.flatnonzero(reduction.rows), height * np.arange(count + 1))
-    first_entry = np.searchsorted(unit.matrix.row, first_row).tolist()
-    moved = np.zeros(len(block))
-    found = np.zeros(count, dtype=bool)
-    for i in range(count):
-        columns, rows, entries = (
-            slice(first[i], first[i + 1]) for first in (first_column, first_row, first_entry)
-        )
-        size = columns.stop - columns.start
-        if not 0 < size <= dense.MOST_COLUMNS or binary[columns].sum() > _MOST_BINARIES:
-            continue
-        matrix, own = unit.matrix, np.zeros((rows.stop - rows.start, size))
-        place = matrix.row[entries] - rows.start, matrix.column[entries] - columns.start
-        own[place] = matrix.value[entries]
-        moved[columns], status, _ = dense.run(
-            unit.curvature[columns],
-            unit.cost[columns],
-            own,
-            np.concatenate([unit.lower[columns], unit.row_lower[rows]]),
-            np.concatenate([unit.upper[columns], unit.row_upper[rows]]),
-            binary[columns],
-            fval_bound=min(cutoffs[i], 1e30),
-            abs_subopt=effort.tolerance,
-            time_limit=max(effort.deadline - time.monotonic(), 1e-3),
-        )
+    too_far = np.abs(unit.cost) > _FURTHEST * np.sqrt(unit.curvature)
+    sizes, binaries, far = (np.bincount(block, of, count) for of in (None, binary, too_far))
+    suits = (sizes > 0) & (sizes <= dense.MOST_COLUMNS) & (binaries <= _MOST_BINARIES) & (far == 0)
+    row_block = np.flatnonzero(reduction.rows) // max(len(reduction.rows) // count, 1)
+    first = [
+        np.searchsorted(blocks, np.arange(count + 1)).tolist()
+        for blocks in (block, row_block, row_block[unit.matrix.row])
+    ]
+    moved, found = np.zeros(len(block)), ended.copy()
+    for i in np.flatnonzero(suits):
+        columns, rows, entries = (slice(*starts[i : i + 2]) for starts in first)
+        moved[columns], status = _search(unit, binary, columns, rows, entries, cutoffs[i], effort)
         found[i], ended[i] = status == dense.SOLVED, status in (dense.SOLVED, dense.INFEASIBLE)
     solution = np.clip(small.lower + span * moved, small.lower, small.upper)
     x[found] = reduction.restore(solution).reshape(count, width)[found]
     return x, ended
+
+
+def _search(
+    program: Program,
+    binary: Mask,
+    columns: slice,
+    rows: slice,
+    entries: slice,
+    cutoff: float,
+    effort: Effort,
+) -> tuple[Array, int]:
+    """One block's solution below the cutoff, and DAQP's status."""
+    matrix, own = program.matrix, np.zeros((rows.stop - rows.start, columns.stop - columns.start))
+    place = matrix.row[entries] - rows.start, matrix.column[entries] - columns.start
+    own[place] = matrix.value[entries]
+    x, status, _ = dense.run(
+        program.curvature[columns],
+        program.cost[columns],
+        own,
+        np.concatenate([program.lower[columns], program.row_lower[rows]]),
+        np.concatenate([program.upper[columns], program.row_upper[rows]]),
+        binary[columns],
+        fval_bound=min(cutoff, dense.INFINITY),
+        abs_subopt=effort.tolerance,
+        time_limit=max(effort.deadline - time.monotonic(), 1e-3),
+    )
+    return x, status
 
 
 def _in_unit_box(program: Program, binary: Mask, curvature: float) -> tuple[Program, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from benchmarks.awkward import awkward_market
 from market.clearing import clear
 from market.offers import Offer, with_offers
 from market.outcome import Relaxation
@@ -201,3 +202,19 @@ def test_a_day_says_when_outcomes_within_its_gap_differ(shared_cases):
         for date in ("2020-07-24", "2020-04-15")
     ]
     assert warned == [True, False]
+
+
+def test_a_clearing_without_a_bound_finds_the_same_point_beside_huge_prices():
+    day, rules = awkward_market(204)
+    rules = replace(rules, pricing="hybrid")
+    quick, proven = (clear(day, rules, SolverOptions(prove=prove)) for prove in (False, True))
+    assert quick.payment == approx(proven.payment, rel=1e-5)
+
+
+def test_load_is_shed_behind_a_line_in_a_period_that_is_not_short():
+    """An offer above the cap sets the second price unless load is shed behind the line."""
+    units = [unit("G", "1", 10, 100, periods=2), unit("dear", "2", 4000, 50, periods=2)]
+    day = market({"1": [120, 10], "2": [0, 30]}, units, lines=[Line("1-2", "1", "2", 0.1, 20)])
+    outcome = cleared(day, "lmp").outcome
+    assert outcome.shed == approx(np.array([[20, 0], [0, 10]]))
+    assert outcome.price.max() == approx(3000)
