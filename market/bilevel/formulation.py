@@ -45,9 +45,9 @@ def period_model(shape: PeriodShape) -> Model:
     _prices_and_injections(model, shape)
     _grid(model, shape)
     _discounts_at_congested_lines(model, shape)
-    _mcp_limit(model)
     _feeder_limits(model, shape)
     _generators_optimal(model)
+    _mcp_limit(model)  # DAQP branches in this order, and the setter mostly follows from the rest
     _payment(model)
     return model
 
