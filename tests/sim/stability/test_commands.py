@@ -6,10 +6,12 @@ import pytest
 from agents.search.requests import Failure, Request
 from market import trading
 from market.offers import HourlyOffer, Offer
-from scenarios import InputError
+from scenarios import InputError, load_scenario
 from sim import load_results
 from sim.cli import main
-from sim.stability import journal
+from sim.stability import evaluator, game_of, journal
+from sim.stability.plans import ask
+from sim.workers import Pool
 
 QUICK = ["--set", "strategy.search_budget=18", "--set", "strategy.max_rounds=3", "--no-report"]
 QUICK += ["--set", "strategy.starts=2"]
@@ -118,3 +120,26 @@ def test_a_newer_or_damaged_checkpoint_is_refused_and_kept(tmp_path, content, me
     with pytest.raises(InputError, match=message):
         journal.load(path)
     assert path.read_text() == content
+
+
+@pytest.mark.parametrize(("is_local", "handed_over"), [(True, 1), (False, 3)])
+def test_a_lone_quick_clearing_stays_here_unless_workers_may_have_other_libraries(
+    is_local, handed_over, monkeypatch
+):
+    class Counting(Pool):
+        is_serial, tasks = False, 0
+
+        def share(self, value):
+            return value
+
+        def submit(self, *task):
+            self.tasks += 1
+            return super().submit(*task)
+
+    monkeypatch.setattr(evaluator, "perf_counter", lambda: 0.0)
+    pool, scenario = Counting(), load_scenario("triopoly")
+    pool.is_local = is_local
+    search = evaluator.Evaluator(game_of(scenario, scenario.dates[0], None), 1.0, pool)
+    answers = [search.run(ask({"A": Offer(slope)})) for slope in (1.0, 1.5, 2.0)]
+    assert [answer.profits["A"] for answer in answers[:2]] == pytest.approx([45, 50.625])
+    assert pool.tasks == handed_over
