@@ -91,12 +91,7 @@ def _unexplained(audit: Audit, values: Array, effects: Array, met: Array) -> Arr
     """What is left of each period's `values` after the best non-negative sum of the `effects` of
     the limits that it meets."""
     left, largest = values.copy(), np.abs(values).max(axis=1)
-    count = met.sum(axis=1) * ((largest > audit.price / 100) & (largest < np.inf))
-    if len(alone := np.flatnonzero(count == 1)):  # the usual case is a projection
-        effect = effects[met[alone].argmax(axis=1)]
-        along = np.vecdot(values[alone], effect) / np.maximum(np.vecdot(effect, effect), 1e-300)
-        left[alone] -= np.maximum(along, 0.0)[:, None] * effect
-    for t in np.flatnonzero(count > 1):
+    for t in np.flatnonzero(met.any(axis=1) & (largest > audit.price / 100) & (largest < np.inf)):
         matrix = effects[met[t]].T
         left[t] -= matrix @ nnls(matrix, values[t], maxiter=100 * len(matrix.T))[0]
     return left
