@@ -22,6 +22,11 @@ class Multipliers:
     plan: Array  # by period and resource
     store_price: Array  # by store limit
 
+    @classmethod
+    def own(cls, point: Point) -> "Multipliers":
+        """The stores' schedule and prices at this point."""
+        return cls(point.mw, point.store_price)
+
     def constant(self, problem: Problem) -> float:
         stores, price = problem.day_limits, self.store_price
         limit = np.where(price > 0, stores.upper, np.where(price < 0, stores.lower, 0.0))
@@ -55,11 +60,11 @@ def best_multipliers(model: DayModel, point: Point) -> Multipliers:
     problem = model.rule.problem
     res, stores = problem.resources, problem.day_limits
     if not res.flexible.any():
-        return Multipliers(point.mw, point.store_price)
+        return Multipliers.own(point)
     binaries = descent.with_pattern(model, descent.regime(model, point), point, stores=False)
     solution = descent.penalised(model, binaries, point, weight=1.0)
     if solution is None:
-        return Multipliers(point.mw, point.store_price)
+        return Multipliers.own(point)
     plan = point.mw.copy()
     plan[:, res.flexible] = -solution.duals[model.store_rows("stationary")].reshape(len(plan), -1)
     plan = np.clip(plan, res.lower, res.upper)

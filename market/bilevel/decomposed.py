@@ -105,7 +105,7 @@ def _bound_periods(
     model: DayModel, best: Point, known: Multipliers | None, effort: Effort
 ) -> tuple[Multipliers, CellSolutions]:
     """A plan that the feeder cannot carry may leave a period unbounded, unlike best's own."""
-    for chosen in (known or best_multipliers(model, best), Multipliers(best.mw, best.store_price)):
+    for chosen in (known or best_multipliers(model, best), Multipliers.own(best)):
         solved = solve_cells(model.periods, chosen, best, effort, feasible=True)
         if (solved.bounds > -np.inf).all():
             break

@@ -44,7 +44,7 @@ def _solve(
 ) -> CellSolutions:
     """Any solution will do, and two thirds of the time are kept for the steps that follow."""
     rough = replace(effort.for_a_step(), enough=500 * effort.enough)
-    plain = Multipliers(near.mw, near.store_price)
+    plain = Multipliers.own(near)
     return propose(stage, cells, plain, near, rough, feasible=False, sure=sure)
 
 

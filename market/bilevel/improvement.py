@@ -32,7 +32,7 @@ class Progress:
     def valuing(self) -> Multipliers:
         """For proposals. Where each regime leaves the operator no room, the stores' own schedule
         serves as well as the best multipliers."""
-        return self.multipliers or Multipliers(self.best.mw, self.best.store_price)
+        return self.multipliers or Multipliers.own(self.best)
 
 
 def improved(
