@@ -66,9 +66,13 @@ def summary_html(folder: str | Path, tables: list[str]) -> str:
 
 
 def _page(results: StoredResults) -> Page:
-    if results.kind in ("deviate", "equilibrium"):
-        return stability_page(results)
-    pages = {"run": run_page, "sweep": comparison_page, "compare": comparison_page}
+    pages = {
+        "run": run_page,
+        "sweep": comparison_page,
+        "compare": comparison_page,
+        "deviate": stability_page,
+        "equilibrium": stability_page,
+    }
     return pages.get(results.kind, plain_page)(results)
 
 
