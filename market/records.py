@@ -15,6 +15,7 @@ RelaxationRule = Literal["every_bus", "nodal"]
 Method = Literal["decomposed", "monolithic"]
 
 BASE_MVA = 100.0
+AT_LIMIT = 1 - 1e-6  # of its rating: a line or link so loaded is reported as congested
 LOADS = "(loads)"  # the owner of the grid's demand bids, and the account of all its consumers
 
 

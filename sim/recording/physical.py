@@ -5,12 +5,10 @@ import numpy as np
 from agents.search.game import outcome_metrics
 from market.outcome import Outcome
 from market.problem.islands import island_labels
-from market.records import Array, MarketDay
+from market.records import AT_LIMIT, Array, MarketDay
 from market.settlement.costs import fleets, production_cost
 from sim.recording.period_tables import curtailment, emissions
 from sim.recording.trade_tables import binding_outages, link_loading
-
-_AT_LIMIT = 1 - 1e-6
 
 
 def physical_metrics(day: MarketDay, outcome: Outcome) -> dict[str, float]:
@@ -19,9 +17,9 @@ def physical_metrics(day: MarketDay, outcome: Outcome) -> dict[str, float]:
     demand = day.demand()
     running = fleets(day, outcome)
     limits = np.array([line.limit_mw for line in day.lines])
-    congested = (np.abs(outcome.flow) >= _AT_LIMIT * limits).any(axis=1)
+    congested = (np.abs(outcome.flow) >= AT_LIMIT * limits).any(axis=1)
     if day.links:
-        congested |= (link_loading(day, outcome)[1] >= _AT_LIMIT).any(axis=1)
+        congested |= (link_loading(day, outcome)[1] >= AT_LIMIT).any(axis=1)
     congested[[t for t, *_ in binding_outages(day, outcome)]] = True
     figures = {
         "production_cost": production_cost(day, outcome),

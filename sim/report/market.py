@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from market.records import AT_LIMIT
 from sim.console import number
 from sim.report import charts
 from sim.report.canvas import thinned
@@ -12,7 +13,6 @@ from sim.report.page import Figure, Section, Table, table
 from sim.report.timeline import Profile, Tally, Timeline
 
 _PRICE = "$/MWh"
-_AT_LIMIT = 1 - 1e-6
 _BUS_ROWS = 300
 _LINES_MAPPED, _LINES_LISTED, _LINES_TRACED = 14, 6, 3
 _HALF_A_CENT = 0.005
@@ -124,7 +124,7 @@ def network_section(timeline: Timeline) -> Section:
         rows = rows.assign(percent=100 * rows["loading"], size=rows["mw"].abs())
         loading.add(rows)
         flow.add(rows)
-        full = rows[rows["loading"] >= _AT_LIMIT]
+        full = rows[rows["loading"] >= AT_LIMIT]
         congested = congested.add(full.groupby("line")["expected_hours"].sum(), fill_value=0.0)
     loadings, flows = loading.profile(), flow.profile()
     if flows is None:
