@@ -12,6 +12,7 @@ Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Pricing = Literal["hybrid", "uniform", "pay_as_bid", "lmp", "redispatch"]
 RelaxationRule = Literal["every_bus", "nodal"]
+CommitmentRule = Literal["integer", "linear", "none"]
 Method = Literal["decomposed", "monolithic"]
 
 BASE_MVA = 100.0
@@ -82,6 +83,15 @@ class Thermal:
     initial_hours: float = -inf  # on for so long; negative: off
 
 
+@dataclass(frozen=True)
+class UsualOffer:
+    """How a unit usually offers, in $/MWh above its true cost."""
+
+    markup: float = 0.0
+    at_minimum: float | None = None  # replaces the markup up to the minimum output
+    freed_minimum_mw: float = 0.0  # that minimum, where the market does not hold the unit to it
+
+
 @dataclass(frozen=True, eq=False)
 class Unit:
     """A generator that costs `a·P² + b·P + c` an hour, plus its steps."""
@@ -99,6 +109,7 @@ class Unit:
     is_bid: bool = False  # see `demand_bid`
     thermal: Thermal | None = None
     on: Array | None = None  # if it is committable: 1, 0, or NaN where that is still open
+    usual: UsualOffer | None = None  # an offer has it in its costs, and None here
 
     def hourly_cost(self, mw: Array) -> Array:
         cost = self.cost_a * mw**2 + self.cost_b * mw + self.cost_c
@@ -116,7 +127,8 @@ class Unit:
     @property
     def is_free(self) -> bool:
         """Whether its energy costs nothing, as the wind's does."""
-        return bool(not (self.steps or self.is_bid) and self.cost_a == 0 and self.cost_b <= 0)
+        flat = not (self.steps or self.is_bid or np.any(self.cost_a))
+        return flat and bool(np.all(self.cost_b <= 0))
 
 
 def demand_bid(
@@ -145,7 +157,7 @@ class FeederLine:
     limit_mw: float = inf
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Storage:
     name: str
     node: str
@@ -160,6 +172,10 @@ class Storage:
     ends_free: bool = False  # whether it may end at any level
     owner: str = ""  # the GENCO of a store on the grid, whose `node` is a bus
     cost: float = 0.0  # for each MWh discharged. As an offer, the spread that it asks for
+    inflow_mw: Array | None = None  # on the grid: stored energy that arrives, and may be spilled
+    standing_loss: float = 0.0  # the share of its energy that it loses in an hour
+    end_value: float = 0.0  # the worth of a MWh that is left at the end of a clearing
+    usual_markup: float = 0.0  # its usual spread above its cost; an offer has it in `cost`
 
     @property
     def returns(self) -> bool:
@@ -221,6 +237,7 @@ class MarketDay:
     contracts: tuple[Contract, ...] = ()
     reserves: tuple[Reserve, ...] = ()
     lookahead: int = 0  # how many of the periods lie beyond the day
+    carbon_price: float | Array = 0.0  # $/t, by period. It is already in the units' costs
 
     @property
     def kept(self) -> int:
@@ -270,6 +287,7 @@ class Rules:
     offer_cap: float = inf  # marginal offers above it count as offers at it
     relaxation: RelaxationRule = "every_bus"
     currency: str = "$"  # a label
+    commitment: CommitmentRule = "integer"
 
     @property
     def loading(self) -> float:
@@ -288,6 +306,7 @@ class SolverOptions:
     reverse: bool = False  # hand the records to the solvers in the opposite order
     commitment_gap: float | None = None  # by default `gap`
     commitment_time_limit: float = 600.0
+    commitment_seed: int = 0  # other values give other commitments within the same gap
 
     @property
     def commitment_target(self) -> float:

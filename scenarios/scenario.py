@@ -124,7 +124,9 @@ class Scenario:
         """Whether a day starts where the one before ended."""
         tables = self._inputs.tables
         free = any(row["ends_free"] for row in tables["grid_storage"])
-        thermal = any(map(is_thermal, tables["generators"]))
+        frees = self.settings.market.commitment == "none"
+        units = (row for row in tables["generators"] if not (frees and row["committable"]))
+        thermal = any(map(is_thermal, units))
         return bool(self.settings.simulation.lookahead_hours) or free or thermal
 
     @cached_property

@@ -47,11 +47,12 @@ class Search:
     gap: float
     deadline: float
     progress: Progress | None = None
+    seed: int = 0
 
     def relaxation(self) -> tuple[float, highspy.Highs]:
         """The LP's bound, and the solver that holds it."""
         model = self.model
-        solver = load(model.program)
+        solver = load(model.program, random_seed=self.seed)
         while (value := run_warm(solver)) is not None and value < np.inf:
             x = np.array(solver.getSolution().col_value)
             rows = model.overloads(x) or model.tangents(x, self._tolerance(value))
@@ -161,7 +162,7 @@ class Search:
         """With no solution yet, the time limit is overrun until there is one."""
         share = 0.85 if len(self.model.squares.a) else 0.99
         settings = {"mip_rel_gap": share * self.gap, "mip_abs_gap": 1e-7} | options
-        solver = load(program, self.model.integer, **settings)
+        solver = load(program, self.model.integer, random_seed=self.seed, **settings)
         # Given a start, HiGHS would search the whole program only around it.
         if best.x is not None and not proves:
             solver.setSolution(len(best.x), np.arange(len(best.x), dtype=np.int32), best.x)

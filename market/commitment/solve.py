@@ -64,11 +64,11 @@ def commit(
     if not any(map(is_open, days[0].units)):
         return Commitment(on)
     bound, scaled, limits = 0.0, [as_committed(scale.day(day)) for day in days], scale.rules(rules)
-    gap = options.commitment_target
     for island in islands.split(scaled[0], reverse=options.reverse):
+        island = _shuffled(island, options.commitment_seed)
         parts = [islands.like(day, island) for day in scaled]
         if any(map(is_open, island.units)):
-            found, least = _island(parts, weights, limits, gap, deadline, progress)
+            found, least = _island(parts, weights, limits, options, deadline, progress)
             on, bound = on | found, bound + least * island.hours
         else:
             outcomes = [nodal_outcome(least_cost(part, limits, mw_unit=scale.mw)) for part in parts]
@@ -83,17 +83,23 @@ def commit(
     return Commitment(on, bound * scale.money + unserved, time.monotonic() - started)
 
 
+def _shuffled(day: MarketDay, seed: int) -> MarketDay:
+    order = np.random.default_rng(seed).permutation(len(day.units))
+    return replace(day, units=tuple(day.units[g] for g in order)) if seed else day
+
+
 def _island(
     days: Sequence[MarketDay],
     weights: Sequence[float],
     rules: Rules,
-    gap: float,
+    options: SolverOptions,
     deadline: float,
     progress: Progress | None,
 ) -> tuple[dict[str, Array], float]:
     units = days[0].units
     model = CommitmentProgram(days, weights, rules, np.ones(len(units), dtype=np.intp))
-    search = Search(model, min(gap, _EXACT) if model.on.size <= _SMALL else gap, deadline, progress)
+    gap = min(options.commitment_target, _EXACT if model.on.size <= _SMALL else np.inf)
+    search = Search(model, gap, deadline, progress, options.commitment_seed)
     if model.on.size > _LARGE:
         best = _by_plants(search, days, weights, rules)
     else:

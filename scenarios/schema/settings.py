@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from market.records import Method, Pricing, RelaxationRule
+from market.records import CommitmentRule, Method, Pricing, RelaxationRule
 from scenarios.schema import limits
 from scenarios.schema.agent_settings import LEVERS, Agents, AgentSettings, Share, Strategy
 from scenarios.schema.keys import AnySpelling, Count, Day, MayBeUnset, Number, Section, key
@@ -15,6 +15,7 @@ from scenarios.schema.stamps import DateOrder
 Price = Annotated[Number, Field(ge=-limits.PRICE, le=limits.PRICE)]
 Scale = Annotated[Number, Field(ge=0, le=1000)]
 PERIOD_MINUTES = (15, 30, 60)
+LONG_PERIOD_MINUTES = (120, 180, 240, 360, 480, 720)  # only where simulation.period_minutes asks
 
 
 def _zone(name: str) -> str:
@@ -26,8 +27,8 @@ def _zone(name: str) -> str:
 
 
 def _period(minutes: int) -> int:
-    if minutes not in PERIOD_MINUTES:
-        raise ValueError("must be 15, 30 or 60")
+    if minutes not in PERIOD_MINUTES + LONG_PERIOD_MINUTES:
+        raise ValueError("must be 15, 30 or 60, or else 120, 180, 240, 360, 480 or 720")
     return minutes
 
 
@@ -64,7 +65,9 @@ class Simulation(Section):
         None, "The market's time zone, such as `Europe/Berlin`; by default the stamps' own"
     )
     period_minutes: Annotated[Annotated[Count, AfterValidator(_period)] | None, MayBeUnset] = key(
-        None, "15, 30 or 60; by default the profiles' step, or 60", "min"
+        None,
+        "15, 30, 60, 120, 180, 240, 360, 480 or 720; by default the profiles' step, or 60",
+        "min",
     )
     lookahead_hours: Count = key(
         0,
@@ -77,6 +80,9 @@ class Simulation(Section):
 
 class Market(Section):
     pricing: Annotated[Pricing, AnySpelling] = key("hybrid", "The pricing rule")
+    commitment: Annotated[CommitmentRule, AnySpelling] = key(
+        "integer", "`linear` lets a unit be partly on; `none` frees it from 0 to its capacity"
+    )
     threshold: Number = key(1.0, "u: the loading at which a line's ends may take a discount")
     price_floor: Price = key(-500.0, "The lowest price; an offer below it is a fault", "$/MWh")
     price_cap: Price = key(3000.0, "The highest price, at which load is shed", "$/MWh")
@@ -123,6 +129,7 @@ class Uncertainty(Section):
 
 class Policy(Section):
     carbon_price: Price = key(0.0, "Adds this times `emission_rate` to marginal costs", "$/t")
+    carbon_profile: str = key("", "A profile that multiplies `carbon_price`")
     load_scale: Scale = key(1.0, "Multiplies every `load_mw`, in grid and feeders")
     renewable_scale: Scale = key(1.0, "Multiplies the size of units with a profile and no cost")
     line_rating_scale: Scale = key(1.0, "Multiplies the grid's line limits", gt=0)
