@@ -1,12 +1,15 @@
 """What is wrong with an input, where, and what to do about it."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import islice
 
 FAULTS_PER_FILE = 25
+_LISTED_APART = 3  # more warnings of one kind than these become one line
+_PARTICULARS = re.compile(r"""'[^']*'|"[^"]*"|\S*\d\S*|\b(?:and|more|to)\b""")
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,8 @@ class Findings:
 
     def __init__(self) -> None:
         self.faults: list[Fault] = []
-        self.warnings: list[str] = []
+        self._earlier: list[str] = []  # warnings from when the files were read
+        self._doubts: dict[tuple[object, ...], dict[Fault, None]] = {}
         self._seen: set[Fault] = set()
         self._counts: Counter[str] = Counter()
 
@@ -61,8 +65,22 @@ class Findings:
                 self.faults.append(Fault("further faults are not listed", fault.file))
 
     def warn(self, fault: Fault) -> None:
-        if len(self.warnings) < 4 * FAULTS_PER_FILE and str(fault) not in self.warnings:
-            self.warnings.append(str(fault))
+        self._doubts.setdefault(_kind(fault), {})[fault] = None
+
+    @property
+    def warnings(self) -> list[str]:
+        lines = list(self._earlier)
+        for first, *others in self._doubts.values():
+            if len(others) < _LISTED_APART:
+                lines += map(str, (first, *others))
+            else:
+                cause = f"{first.cause} (and {len(others):,} more of this kind)"
+                lines.append(str(replace(first, cause=cause)))
+        return list(dict.fromkeys(lines))
+
+    @warnings.setter
+    def warnings(self, lines: list[str]) -> None:
+        self._earlier = lines
 
     def enough(self, file: str) -> bool:
         """Whether looking for more faults in this file would only waste the user's time."""
@@ -74,6 +92,12 @@ class Findings:
     def raise_faults(self) -> None:
         if self.faults:
             raise InputError(self.faults)
+
+
+def _kind(fault: Fault) -> tuple[object, ...]:
+    """Warnings of one kind come from one column or folder, and end in the same words."""
+    place = (fault.file, fault.column) if fault.row else fault.file.rpartition("/")[0]
+    return place, fault.hint, *_PARTICULARS.sub("", fault.cause).split()[-3:]
 
 
 def shown(value: object) -> str:
