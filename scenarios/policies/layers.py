@@ -66,7 +66,12 @@ def read_inputs(layers: list[Layer], overrides: list[Change], findings: Findings
     edits += overrides
     inputs = _with_edits(inputs, [c for c in edits if c.section in ELEMENT_TABLES], findings)
     found_files = {name: (own, file_settings[depth]) for name, (own, depth) in sheets.items()}
-    inputs = _with_series(SeriesReader(inputs, tables, findings), found_files)
+    beside_sources = layers[: sheets.get("profile_sources", (None, 0))[1] + 1]
+    stated = [
+        c for layer in beside_sources for c in layer.changes if c.key == "policy.carbon_price"
+    ]
+    carbon_price = build_settings(stated, Findings())[0].policy.carbon_price
+    inputs = _with_series(SeriesReader(inputs, tables, findings, carbon_price), found_files)
     return _with_edits(inputs, [c for c in edits if c.section not in ELEMENT_TABLES], findings)
 
 

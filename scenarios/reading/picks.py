@@ -22,6 +22,7 @@ class Pick:
     zone: str = ""
     file: str = ""
     is_energy: bool = False
+    is_price: bool = False
     row: Row | None = field(default=None, compare=False)  # of profile_sources, if it asks for this
 
     @classmethod
@@ -29,7 +30,9 @@ class Pick:
         profile, zone = spelling(row["profile"]), spelling(row["zone"])
         published = spelling(row[column]) or profile
         file = row["file"].casefold() if column == "column" else ""
-        return cls(profile, published, zone, file, row["holds"] == "mwh", row)
+        return cls(
+            profile, published, zone, file, row["holds"] == "mwh", row["holds"] == "price", row
+        )
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import islice
 from math import nan
@@ -13,11 +13,13 @@ import numpy as np
 
 from scenarios.faults import Fault, Findings, InputError, listed
 from scenarios.reading.cell_values import Notation, tidy
-from scenarios.reading.clocks import Clock, label, period_lengths
+from scenarios.reading.clocks import Clock
 from scenarios.reading.picks import ZONE_HEADERS, Pick, Source, zone_columns
+from scenarios.reading.steps import MINUTE, label, row_lengths
 from scenarios.reading.text_rows import Sheet, TypedNumber
-from scenarios.reading.time_headers import find_time_columns, tells_time
+from scenarios.reading.time_headers import find_time_columns
 from scenarios.reading.time_series import Flaws, RawSeries
+from scenarios.reading.time_words import tells_time
 from scenarios.reading.typed_rows import find_body, read_cell
 from scenarios.schema import limits
 from scenarios.schema.columns import Column, Table, spelling
@@ -25,9 +27,11 @@ from scenarios.schema.settings import Files, Simulation
 from scenarios.schema.tables import PROFILE_VALUE, WITH_GAPS
 
 _SAMPLE_ROWS = 300
-_GAP_WORDS = ("", "-", "–", "n/e", "n/a", "na", "nan", "null", "none", "#n/a")
+_GAP_WORDS = ("", "-", "–", "n/e", "n/a", "na", "nan", "null", "none", "#n/a", ".", "nd")
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,\s'’]*(e[-+]?\d+)?\s*%?", re.IGNORECASE)
+_PUBLISHED = ("profiles", "actuals")
 _MOST_FLAWS = 100_000
+_PRICE_VALUE = replace(PROFILE_VALUE, low=-limits.PRICE, high=limits.PRICE)
 
 
 @dataclass
@@ -51,6 +55,8 @@ class SeriesFile:
         self._rows: list[int] = []
         self._packed: list[str | list[str]] = []
         for number, cells in body.rows:
+            if not self._rows and _holds_units(cells):
+                continue
             self._rows.append(number)
             # One string a row takes an eighth of the memory of one a cell.
             self._packed.append("\0".join(cells) if body.delimiter else cells)
@@ -70,7 +76,8 @@ class SeriesFile:
 
     def read(self, picks: Sequence[Pick] = (), keep_others: bool = True) -> list[RawSeries]:
         """A series for each zone that is picked from. Other columns keep their own names."""
-        others = [n for n in self._body.places if n not in (*self.time.names, "time", "scenario")]
+        timing = (*self.time.names, *self.time.spare, "time", "scenario")
+        others = [n for n in self._body.places if n not in timing]
         text = [n for n in others if self._is_text(n) and not tells_time(n)]
         labelling = [n for n in others if n in text or n in ZONE_HEADERS]
         cells = self._columns([*self.time.names, *labelling, "scenario"])
@@ -101,7 +108,7 @@ class SeriesFile:
             if chosen or not numbers:
                 labels = [scenarios[index] for index in members] if scenarios else []
                 needed = set(taken) if picks or self.table.name == "profiles" else set(chosen)
-                found.append(self._series(members, times, labels, chosen, needed))
+                found += self._series(members, times, labels, chosen, needed)
         return found
 
     def _cells(self, index: int) -> list[str]:
@@ -136,12 +143,15 @@ class SeriesFile:
         labels: list[str],
         chosen: dict[Pick, str],
         needed: set[Pick],
-    ) -> RawSeries:
+    ) -> list[RawSeries]:
         rows = [self._rows[index] for index in members]
         clock = Clock(self.time, self.files, self.simulation, self.file, self.findings)
         starts = clock.starts(rows, [times[index] for index in members], labels)
         places = [self._body.places[name] for name in chosen.values()]
-        columns = [self.table.by_name.get(name, PROFILE_VALUE) for name in chosen.values()]
+        columns = [
+            self.table.by_name.get(name, _PRICE_VALUE if pick.is_price else PROFILE_VALUE)
+            for pick, name in chosen.items()
+        ]
         notation = self._body.notation(
             self.files, self._marked(places), iter(()), self.time.decimal
         )
@@ -179,11 +189,18 @@ class SeriesFile:
             self._warn_of(list(unread))
         if not kept:
             raise InputError(list(flaws.values()) or Fault("has no rows with values", self.file))
-        values = values[kept] + 0.0
-        if energy := [place for place, pick in enumerate(chosen) if pick.is_energy]:
-            values[:, energy] *= 60 / np.array(period_lengths(stamps))[:, None]
         labels = [labels[at] for at in kept] if labels else []
-        return RawSeries(self.file, names, [rows[at] for at in kept], stamps, values, labels, flaws)
+        kept_rows: list[int | None] = [rows[at] for at in kept]
+        whole = RawSeries(self.file, names, kept_rows, stamps, values[kept] + 0.0, labels, flaws)
+        picks = {pick.profile: pick for pick in chosen}
+        prices = {pick.profile for pick in chosen if pick.is_price}
+        parts = _by_own_step(whole, prices) if self.table.name in _PUBLISHED else [whole]
+        for part in parts:
+            if energy := [at for at, name in enumerate(part.names) if picks[name].is_energy]:
+                lengths = row_lengths(part.stamps, self.simulation.period_minutes)
+                minutes = np.array([length / MINUTE for length in lengths])
+                part.values[:, energy] *= 60 / minutes[:, None]
+        return parts
 
     def _marked(self, places: list[int]) -> Iterator[str]:
         """Cells with a decimal mark: enough of them to tell which mark the table uses."""
@@ -215,3 +232,27 @@ class SeriesFile:
             raise ValueError("is blank, but needs a value")
         plain = self._plain([text], [column], notation)
         return plain[0] if plain else float(read_cell(text, column, notation))
+
+
+def _holds_units(cells: list[str]) -> bool:
+    """Whether this is a second row of the header: it has no stamp and no number."""
+    return not tidy(cells[0]) and not any(tidy(cell).lstrip("+-.")[:1].isdigit() for cell in cells)
+
+
+def _by_own_step(raw: RawSeries, prices: set[str]) -> list[RawSeries]:
+    """Each price is a series of its own. So are the columns of a finer table that are filled only
+    on the hour or the half hour."""
+    minutes = np.array([stamp.minute for stamp in raw.stamps])
+    spoiled = {name for day, name in raw.flaws if len(day) == 10}
+    groups: dict[str | int, list[str]] = defaultdict(list)
+    for name, gaps in zip(raw.names, np.isnan(raw.values).T, strict=True):
+        steps = [] if name in spoiled or gaps.all() else [60, 30]
+        between = ((step, gaps[minutes % step > 0]) for step in steps)
+        own = next((step for step, blank in between if len(blank) >= 24 and blank.all()), 1)
+        groups[name if name in prices else own].append(name)
+    if groups.keys() <= {1}:
+        return [raw]
+    return [
+        raw.part(names, minutes % (step if isinstance(step, int) else 1) == 0)
+        for step, names in groups.items()
+    ]

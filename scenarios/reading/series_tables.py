@@ -3,29 +3,36 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, time, timedelta
 from itertools import groupby
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from scenarios.faults import Fault, Findings, InputError, listed, shown, suggest
+from scenarios.reading.holding import held
 from scenarios.reading.inputs import Inputs
 from scenarios.reading.picks import Pick
+from scenarios.reading.resampling import averaged
 from scenarios.reading.series_files import SeriesFile
-from scenarios.reading.text_rows import Sheet
+from scenarios.reading.steps import MINUTE, usual_step
+from scenarios.reading.text_rows import Sheet, too_large
 from scenarios.reading.time_series import RawSeries, Series
 from scenarios.reading.timeline import (
     align,
-    averaged,
     joined,
     on_periods,
     period_of,
     without_repeats,
 )
-from scenarios.reading.typed_rows import Tables
+from scenarios.reading.typed_rows import Row, Tables
+from scenarios.schema import limits
 from scenarios.schema.columns import spelling
-from scenarios.schema.settings import Files
+from scenarios.schema.settings import PERIOD_MINUTES, Files
 from scenarios.schema.tables import SIZES, TABLES
+
+# For each table, the column that names a profile of prices, and the price that this multiplies.
+_PRICED = {"fuels": ("profile", "price"), "generators": ("cost_profile", "cost_b")}
 
 
 @dataclass
@@ -33,6 +40,7 @@ class SeriesReader:
     inputs: Inputs  # its tables say which profiles are needed
     written: Tables  # before any override, so that a larger load does not just take a larger share
     findings: Findings
+    carbon_price: float = 0.0  # likewise, as written beside the profiles' sources
     _bases: dict[str, float] = field(default_factory=dict)
     _profile_files: list[SeriesFile] = field(default_factory=list)
 
@@ -44,10 +52,15 @@ class SeriesReader:
         self._profile_files = self._opened("profiles", sheets, files)
         raws = self._picked(self._profile_files, picks, "column", keep_others=not sources)
         in_use = [raw for raw in raws if followed & set(raw.names)] or raws
-        minutes = self.inputs.settings.simulation.period_minutes or period_of(in_use)
-        raw = joined([averaged(raw, minutes, self.findings) for raw in in_use], _folder(sheets))
+        prices, in_use = _prices_apart(in_use, picks)
+        asked = self.inputs.settings.simulation.period_minutes
+        minutes = asked or (period_of(in_use) if in_use else _period_of_prices(prices))
+        means = [averaged(raw, minutes, self.findings, bool(asked)) for raw in in_use]
+        raw = joined(means or [self._frame(prices, minutes)], _folder(sheets))
         series = _filled(on_periods(raw, minutes, self.findings), files, followed, self.findings)
-        if len(in_use) > 1:
+        if prices:
+            series = _with_columns(series, self._held(prices, series))
+        if len(in_use) + len(prices) > 1:
             series = _from_first_whole_day(series, followed)
         if not series.names:
             self.findings.add(*series.flaws.values())
@@ -67,12 +80,16 @@ class SeriesReader:
             own = (Pick.of(row, "column") for row in self.inputs.tables["profile_sources"])
             alike = [replace(pick, file="", row=None) for pick in own]
             in_mwh = {pick.profile for pick in alike if pick.is_energy}
-            by_name = [Pick(name, name, is_energy=name in in_mwh) for name in profiles.names]
+            priced = {pick.profile for pick in alike if pick.is_price}
+            by_name = [Pick(n, n, "", "", n in in_mwh, n in priced) for n in profiles.names]
             picks += [pick for pick in (*by_name, *alike) if pick.profile not in asked]
         for file in () if opened else self._profile_files:
             file.table = TABLES["actuals"]
         raws = self._picked(opened or self._profile_files, picks, "actual", keep_others=is_plain)
+        prices, raws = _prices_apart(raws, picks)
         means = [self._with_gaps(raw, profiles.minutes) for raw in raws]
+        for price in self._held(prices, profiles):
+            means.append(replace(price, flaws={k: v for k, v in price.flaws.items() if v.row}))
         return self._scaled(self._beside(joined(means, _folder(sheets)), profiles))
 
     def other(self, name: str, sheet: Sheet, files: Files, profiles: Series) -> Series:
@@ -81,6 +98,30 @@ class SeriesReader:
         if name == "commitment":
             return align(raw, profiles, self.findings)
         return self._scaled(self._beside(raw, profiles))
+
+    def _held(self, prices: list[RawSeries], profiles: Series) -> list[RawSeries]:
+        periods = list(map(datetime.fromisoformat, profiles.stamps)) if prices else []
+        return [held(raw, periods, profiles.minutes, self.findings) for raw in prices]
+
+    def _frame(self, prices: list[RawSeries], minutes: int) -> RawSeries:
+        """The periods of a scenario whose only profiles are prices."""
+        first, simulation = prices[0], self.inputs.settings.simulation
+        if usual_step(first.stamps):
+            frame = averaged(first, minutes, Findings())
+            return replace(frame, names=(), values=frame.values[:, :0], flaws={})
+        zone = ZoneInfo(simulation.timezone) if simulation.timezone else None
+        start = datetime.combine(min(raw.stamps[0].date() for raw in prices), time(), zone)
+        end = datetime.combine(max(raw.stamps[-1].date() for raw in prices), time(), zone)
+        count = (end + timedelta(31) - start) // (minutes * MINUTE) + 60 // minutes
+        if count > limits.SERIES_ROWS:
+            raise too_large(first.file, "periods", limits.SERIES_ROWS)
+        origin = start.astimezone(UTC) if zone else start
+        stamps = [origin + n * minutes * MINUTE for n in range(count)]
+        if zone:
+            stamps = [datetime.fromisoformat(s.astimezone(zone).isoformat()) for s in stamps]
+        stamps = [stamp for stamp in stamps if stamp.date() < end.date() + timedelta(31)]
+        empty = np.empty((len(stamps), 0))
+        return RawSeries(first.file, (), [None] * len(stamps), stamps, empty, [], {})
 
     def _with_gaps(self, raw: RawSeries, minutes: int) -> RawSeries:
         return replace(averaged(raw, minutes, self.findings), flaws=raw.flaws)
@@ -131,6 +172,8 @@ class SeriesReader:
                     cause = f"{shown(name)} names a unit, but is read as multipliers of {size:g} MW"
                     hint = "Say what it holds in profile_sources.csv"
                     self.findings.warn(Fault(cause, series.file, hint=hint))
+            elif pick.is_price:
+                self._bases[name] = row["base_mw"] or self._written_price(name, row)
             elif row["holds"] != "multipliers":
                 if row["holds"] == "shape":
                     values = series.values[:, series.names.index(name)]
@@ -140,9 +183,50 @@ class SeriesReader:
                     cause = f"is blank, but nothing in the tables gives {name} a size"
                     raise InputError(row.fault("base_mw", cause))
 
+    def _written_price(self, profile: str, source: Row) -> float:
+        """What the profile multiplies. Dividing by it makes the product the published price."""
+        prices = {
+            row[price]
+            for table, (column, price) in _PRICED.items()
+            for row in self.written.get(table, ())
+            if row.values.get(column) == profile
+        }
+        if spelling(getattr(self.inputs.settings.policy, "carbon_profile", "") or "") == profile:
+            prices.add(self.carbon_price)
+        prices = {price or 1.0 for price in prices}
+        if len(prices) > 1:
+            cause = f"is blank, but {profile} multiplies several prices: {listed(sorted(prices))}"
+            hint = "Give the one at which the published price applies as it is"
+            raise InputError(source.fault("base_mw", cause, hint))
+        return prices.pop() if prices else 1.0
+
     def _scaled(self, series: Series) -> Series:
         bases = [self._bases.get(spelling(name), 1.0) for name in series.names]
         return replace(series, values=series.values / bases)
+
+
+def _prices_apart(
+    raws: list[RawSeries], picks: list[Pick]
+) -> tuple[list[RawSeries], list[RawSeries]]:
+    """A series for each price, joined from its files, and the other series."""
+    names = sorted({pick.profile for pick in picks if pick.is_price})
+    pieces = ([raw for raw in raws if raw.names == (name,)] for name in names)
+    others = [raw for raw in raws if set(raw.names).isdisjoint(names)]
+    return [joined(own, own[0].file) for own in pieces if own], others
+
+
+def _period_of_prices(prices: list[RawSeries]) -> int:
+    step = usual_step(prices[0].stamps)
+    return step if step and step in PERIOD_MINUTES else 60
+
+
+def _with_columns(series: Series, others: list[RawSeries]) -> Series:
+    return replace(
+        series,
+        names=(*series.names, *(name for raw in others for name in raw.names)),
+        values=np.hstack([series.values, *(raw.values for raw in others)]),
+        flaws=series.flaws | {key: fault for raw in others for key, fault in raw.flaws.items()},
+    )
 
 
 def _folder(sheets: Sequence[Sheet]) -> str:

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from market.records import Array
+from market.records import Array, Mask
 from scenarios.faults import Fault
+from scenarios.reading.steps import label
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,3 +67,18 @@ class RawSeries:
     values: Array
     scenarios: list[str]
     flaws: Flaws
+
+    def part(self, names: list[str], kept: Mask) -> "RawSeries":
+        """Some of its columns, in the rows that `kept` marks."""
+        rows = np.flatnonzero(kept)
+        stamps = [self.stamps[row] for row in rows]
+        left_out = {label(self.stamps[row]) for row in np.flatnonzero(~kept)}
+        return RawSeries(
+            self.file,
+            tuple(names),
+            [self.rows[row] for row in rows],
+            stamps,
+            self.values[rows][:, [self.names.index(name) for name in names]],
+            [],
+            {k: v for k, v in self.flaws.items() if k[1] in names and k[0] not in left_out},
+        )

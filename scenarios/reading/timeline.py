@@ -9,11 +9,12 @@ from math import nan
 import numpy as np
 
 from scenarios.faults import Fault, Findings, InputError, listed
-from scenarios.reading.clocks import MINUTE, label, rows_by_day, usual_step
+from scenarios.reading.steps import MINUTE, label, minute_of_day, rows_by_day, usual_step
 from scenarios.reading.time_series import Flaws, RawSeries, Series
 from scenarios.schema.settings import PERIOD_MINUTES
 
 _CLOCK_CHANGE = "If the clocks changed, set simulation.timezone, or write offsets such as +01:00"
+_UNEVEN = "If uneven stamps are meant, set simulation.period_minutes to average them"
 
 
 def without_repeats(raw: RawSeries) -> RawSeries:
@@ -49,39 +50,9 @@ def period_of(raws: list[RawSeries]) -> int:
     minutes = max(filter(None, steps), default=60)
     if minutes not in PERIOD_MINUTES:
         cause = f"stamps are {minutes} minutes apart, but periods must last 15, 30 or 60"
-        hint = "Set simulation.period_minutes to average them" if minutes < 15 else ""
+        hint = "Set simulation.period_minutes to average them" if minutes < 60 else ""
         raise InputError(Fault(cause, steps[minutes], None, "time", hint or "Are rows missing?"))
     return minutes
-
-
-def averaged(raw: RawSeries, minutes: int, findings: Findings) -> RawSeries:
-    """Days with a finer step become means over each period. A period that lacks a row is NaN."""
-    groups: dict[datetime, list[int]] = {}
-    sizes, finer = {}, []
-    for day, rows in rows_by_day(raw.stamps).items():
-        step = usual_step([raw.stamps[index] for index in rows]) or minutes
-        is_finer = step < minutes and not minutes % step
-        is_finer = is_finer and not any(raw.stamps[index].minute % step for index in rows)
-        sizes[day] = minutes // step if is_finer else 1
-        finer += [day] * is_finer
-        for index in rows:
-            stamp = raw.stamps[index]
-            groups.setdefault(stamp - stamp.minute % minutes * is_finer * MINUTE, []).append(index)
-    if not finer:
-        return raw
-    cause = f"shorter steps are averaged to {minutes} minutes on {listed(finer, 3)}"
-    findings.warn(Fault(cause, raw.file, hint="simulation.period_minutes sets the period"))
-    values, flaws = np.full((len(groups), len(raw.names)), nan), dict(raw.flaws)
-    for at, (start, rows) in enumerate(groups.items()):
-        if len(rows) == sizes[start.date()]:
-            values[at] = raw.values[rows].mean(axis=0)
-        for name in np.array(raw.names)[np.isnan(values[at])]:
-            own = (raw.flaws.get((label(raw.stamps[index]), name)) for index in rows)
-            cause = f"gap: the period from {label(start)} lacks some of its rows"
-            gap = Fault(cause, raw.file, raw.rows[rows[0]], "time")
-            flaws[label(start), name] = next(filter(None, own), gap)
-    firsts = [raw.rows[rows[0]] for rows in groups.values()]
-    return replace(raw, rows=firsts, stamps=list(groups), values=values, flaws=flaws)
 
 
 def joined(raws: list[RawSeries], file: str) -> RawSeries:
@@ -116,6 +87,10 @@ def on_periods(raw: RawSeries, minutes: int, findings: Findings) -> Series:
     """A period that is missing within a day becomes a row of NaN."""
     stamps, step, flaws = raw.stamps, minutes * MINUTE, dict(raw.flaws)
     clocks = {tuple(stamps[i].time() for i in rows) for rows in rows_by_day(raw.stamps).values()}
+    for row, stamp in zip(raw.rows, stamps, strict=True):
+        if stamp.second:
+            cause = f"{label(stamp)} must be a whole minute"
+            raise InputError(Fault(cause, raw.file, row, "time", _UNEVEN))
     sources: dict[datetime, int] = {stamps[0]: 0}  # the row of each period, or -1
     skipped = []
     for index, (before, after) in enumerate(pairwise(stamps), start=1):
@@ -135,6 +110,7 @@ def on_periods(raw: RawSeries, minutes: int, findings: Findings) -> Series:
             cause += f", and {count - 1} more" if count > 1 else ""
             if apart % minutes:
                 cause = f"{label(after)} is {apart} minutes after {label(before)}, not {minutes}"
+                hint = _UNEVEN
             fault = Fault(cause, raw.file, row, "time", hint)
             if apart % minutes or hint:
                 ends = [before] * (not day_ends) + [after] * (not day_begins or day_ends)
@@ -176,7 +152,7 @@ def align(raw: RawSeries, profiles: Series, findings: Findings) -> Series:
     days = {stamp[:10] for stamp in profiles.stamps}
     findings.add(*(fault for (stamp, _), fault in raw.flaws.items() if stamp[:10] in days))
     for row, stamp in zip(raw.rows, stamps, strict=True):
-        if stamp not in labels and stamp.minute % profiles.minutes:
+        if stamp not in labels and (stamp.second or minute_of_day(stamp) % profiles.minutes):
             cause = f"{label(stamp)} does not start one of the {profiles.minutes}-minute periods"
             findings.add(Fault(cause, raw.file, row, "time"))
     kept = [index for index, stamp in enumerate(stamps) if stamp in labels]

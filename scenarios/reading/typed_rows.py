@@ -20,7 +20,8 @@ from scenarios.reading.text_rows import (
     TypedNumber,
     too_large,
 )
-from scenarios.reading.time_headers import PLAIN_HEADERS, tells_time
+from scenarios.reading.time_headers import PLAIN_HEADERS, stamp_in
+from scenarios.reading.time_words import tells_time
 from scenarios.schema import limits
 from scenarios.schema.columns import Column, Table, spelling
 from scenarios.schema.settings import Files
@@ -147,7 +148,8 @@ def find_body(sheet: Sheet, table: Table, findings: Findings) -> Body:
         elif not findings.enough(sheet.file):
             hint = suggest(name, table.by_name)
             findings.add(Fault(f"unknown column {shown(text)}", sheet.file, number, hint=hint))
-    found = {*places, *_names(header, table)}
+    # Which columns of a series tell its time is found later, from their cells too.
+    found = {*places, *_names(header, table), *["time"] * table.has_profiles}
     missing = [c.name for c in table.columns if c.required and c.name not in found]
     faults += [Fault(f"the column {name} is missing", sheet.file, number) for name in missing]
     if faults:
@@ -198,6 +200,8 @@ def _find_header(sheet: Sheet, table: Table) -> tuple[str, int, list[str]]:
             score = (len(_names(named, table) & table.by_name.keys()), len(named))
             if score[0] and score > best:
                 best, found = score, (delimiter, number, header)
+    if table.has_profiles and (not found or best[1] < 2 or _is_stamped(found[2])):
+        found = _above_stamps(sheet) or found
     if found:
         return found
     if first is None:
@@ -208,6 +212,27 @@ def _find_header(sheet: Sheet, table: Table) -> tuple[str, int, list[str]]:
     expected = listed([column.name for column in table.columns if column.required], 10)
     cause = f"has no header row: it begins {shown(','.join(first[2]))}"
     raise InputError(Fault(cause, sheet.file, first[1], hint=f"The header must name {expected}"))
+
+
+def _is_stamped(cells: list[str]) -> bool:
+    return any(stamp_in(tidy(cell)) for cell in cells[:20] if not tidy(cell).isdecimal())
+
+
+def _above_stamps(sheet: Sheet) -> tuple[str, int, list[str]] | None:
+    """A header in words that are not known here: the fullest row above the first date."""
+    best, found = 1, None
+    for delimiter in sheet.delimiters or [""]:
+        above: list[tuple[int, int, int, list[str]]] = []
+        for number, cells in _first_rows(sheet, delimiter):
+            if len(cells) > 1 and _is_stamped(cells) and above:
+                named, _, number, header = max(above)
+                if named > best and len(header) >= len(cells) - 1:
+                    best, found = named, (delimiter, number, header)
+                break
+            if not cells[0].startswith("#") and not _is_stamped(cells):
+                header = [tidy(cell) for cell in cells]
+                above.append((sum(map(bool, header)), -number, number, header))
+    return found
 
 
 def _data_rows(

@@ -1,6 +1,7 @@
 """Dates and time stamps, in the spellings that people and spreadsheets use."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone
@@ -15,9 +16,40 @@ _CLOCK = re.compile(
 )
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# How the months' names begin in English, German, French, Spanish, Italian, Dutch and Portuguese.
+_MONTHS = (
+    "jan ene gen",
+    "feb fev",
+    "mar mrz maa mrt",
+    "apr avr abr",
+    "may mai mag mei",
+    "jun juin giu",
+    "jul juil lug",
+    "aug aou ago",
+    "sep set",
+    "oct okt ott out",
+    "nov",
+    "dec dez dic",
+)
+_MONTH_NUMBERS = {name: str(n) for n, names in enumerate(_MONTHS, 1) for name in names.split()}
+_YEAR_MONTH = re.compile(r"(\d{4})(?:[-/]|-? ?m)(\d\d?)|(\d\d?)[-/](\d{4})|([a-z]+)\.?[ -](\d{4})")
+# Each becomes hours and minutes with a colon.
+_SPOKEN_CLOCKS = tuple(
+    (re.compile(pattern), digital)
+    for pattern, digital in (
+        (r" (?:at|um|a|kl\.?|klo|ore|om) (?=\d|noon|mid)", " "),
+        (r"(?:\b12(?::00)? ?)?\b(?:noon|midday)\b", "12:00"),
+        (r"(?:\b12(?::00)? ?)?\bmidnight\b", "00:00"),
+        (r"(?<=\d{4} )(\d\d?)\.(\d\d)(?![\d.])", r"\1:\2"),
+        (r"(?<![^ ,t])(\d\d?) ?h ?(\d\d)\b", r"\1:\2"),
+        (r"(?<![^ ,t])(\d\d?) ?(?:h|uhr|uur|o'clock)\b", r"\1:00"),
+        (r"(?<![^ ,t])(\d\d?)(?= ?[ap]\.? ?m\b)", r"\1:00"),
+        (r"(?<=:\d\d) ?(?:hrs?|h|uhr|uur)\b", ""),
+        (r"(?<=[ap]\.) (?=m\b)", ""),
+    )
+)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
-_DAY_MONTH = re.compile(r"(\d\d?)(?:st|nd|rd|th|\.)?[ -]?([a-z]{3,9})\.?,?[ -]?(\d{4}|\d\d)")
+_DAY_MONTH = re.compile(r"(\d\d?)(?:st|nd|rd|th|er|\.)?[ /-]?([a-z]{3,10})\.?,?[ /-]?(\d{4}|\d\d)")
 _MONTH_DAY = re.compile(r"([a-z]{3,9})\.?[ -](\d\d?)(?:st|nd|rd|th)?,?[ -](\d{4})")
 _UNREADABLE = "must be a date such as 2020-07-13, or a time such as 2020-07-13T14:00"
 
@@ -40,27 +72,50 @@ def parse_date(text: str, order: DateOrder | None = None) -> date:
     return stamp.date()
 
 
-def parse_stamp(text: str, order: DateOrder | None) -> datetime:
-    """Raises ValueError with what the text must be."""
+def without_accents(text: str) -> str:
+    if text.isascii():
+        return text
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+def with_digital_clock(text: str) -> str:
+    """From 2 p.m., noon, 14h30 or 14 Uhr, in lower case."""
+    for pattern, digital in _SPOKEN_CLOCKS:
+        text = pattern.sub(digital, text)
+    return text
+
+
+def parse_stamp(text: str, order: DateOrder | None, in_series: bool = False) -> datetime:
+    """Raises ValueError with what the text must be. A series may have seconds, or only months."""
     if len(text) > 80:
         raise ValueError(_UNREADABLE)
     stamp = None
     if "24:00" not in text:  # which only some Python versions accept
         with suppress(ValueError):
             stamp = datetime.fromisoformat(text)
-    stamp = stamp or _spelled_stamp(" ".join(text.lower().split()), order)
+    if stamp is None:
+        text = " ".join(without_accents(text).lower().split())
+        if in_series and (month := _YEAR_MONTH.fullmatch(text)):
+            number = month[2] or month[3] or _month(month[5])
+            text = f"{month[1] or month[4] or month[6]}-{number}-01"
+        stamp = _spelled_stamp(text, order)
     if not 1900 <= stamp.year <= 2200:
         raise ValueError("must lie between the years 1900 and 2200")
     if stamp.second or stamp.microsecond:  # a spreadsheet's 00:59:59.997
-        stamp += timedelta(seconds=1)
-        if stamp.second > 1:
+        nearly = stamp + timedelta(seconds=1)
+        if nearly.second <= 1:
+            return nearly.replace(second=0, microsecond=0)
+        if not in_series:
             raise ValueError("must be a whole minute")
-        stamp = stamp.replace(second=0, microsecond=0)
+        return stamp.replace(microsecond=0)
     return stamp
 
 
 def _spelled_stamp(text: str, order: DateOrder | None) -> datetime:
     clock = _CLOCK.search(text)
+    if clock is None or not text[clock.start() - 1 : clock.start()].isdigit():
+        text = with_digital_clock(text)
+        clock = _CLOCK.search(text)
     if clock is None:
         return _spelled_day(text, order)
     day = _spelled_day(text[: clock.start()], order)
@@ -80,9 +135,13 @@ def _spelled_stamp(text: str, order: DateOrder | None) -> datetime:
     return day.replace(tzinfo=zone) + timedelta(hours=hours, minutes=int(minute), seconds=seconds)
 
 
+def _month(name: str) -> str:
+    return _MONTH_NUMBERS.get(name[:4]) or _MONTH_NUMBERS.get(name[:3], "")
+
+
 @lru_cache(maxsize=64)
 def _spelled_day(text: str, order: DateOrder | None) -> datetime:
-    text = _WEEKDAY.sub("", text)
+    text = _WEEKDAY.sub("", text).replace(" de ", " ").removesuffix(" -")
     if match := _YEAR_FIRST.fullmatch(text):
         year, _, month, day = match.groups()
     elif match := _YEAR_LAST.fullmatch(text):
@@ -96,10 +155,10 @@ def _spelled_day(text: str, order: DateOrder | None) -> datetime:
             )
         if order == "month_first":
             day, month = month, day
-    elif (match := _DAY_MONTH.fullmatch(text)) and match[2][:3] in _MONTHS:
-        day, month, year = match[1], str(_MONTHS.index(match[2][:3]) + 1), match[3]
-    elif (match := _MONTH_DAY.fullmatch(text)) and match[1][:3] in _MONTHS:
-        day, month, year = match[2], str(_MONTHS.index(match[1][:3]) + 1), match[3]
+    elif (match := _DAY_MONTH.fullmatch(text)) and _month(match[2]):
+        day, month, year = match[1], _month(match[2]), match[3]
+    elif (match := _MONTH_DAY.fullmatch(text)) and _month(match[1]):
+        day, month, year = match[2], _month(match[1]), match[3]
     elif re.fullmatch(r"\d{5}([.,]\d+)?", text):
         raise ValueError("must be formatted as a date, not as a spreadsheet's day number")
     else:
