@@ -35,7 +35,7 @@ def clear(day: MarketDay, rules: Rules, options: SolverOptions) -> Clearing:
 
     outcome = joined({})
     regret = verify(day, rules, outcome, scale)
-    payment = operator_payment(kept(day), rules, kept_outcome(day, outcome))
+    payment = _payment(day, rules, outcome)
     doubtful = [t for t in day.periods if any(t in part.doubtful for part in solved)]
     rivals = [joined({i: rival}) for i, part in enumerate(solved) for rival in part.rivals]
     warnings = warnings_of(day, rules, scale, outcome, doubtful, rivals)
@@ -47,6 +47,18 @@ def clear(day: MarketDay, rules: Rules, options: SolverOptions) -> Clearing:
     if gap <= OPTIMAL_GAP and all(part.fewest_relaxed for part in solved):
         status = "optimal"
     return Clearing(outcome, status, payment, payment - shortfall, gap, regret, warnings)
+
+
+def accept(day: MarketDay, rules: Rules, outcome: Outcome) -> Clearing:
+    """Verify a least-cost dispatch at nodal prices that was found elsewhere."""
+    scale = Scale.of(day, rules)
+    regret, payment = verify(day, rules, outcome, scale), _payment(day, rules, outcome)
+    warnings = warnings_of(day, rules, scale, outcome, (), ())
+    return Clearing(outcome, "optimal", payment, payment, 0.0, regret, warnings)
+
+
+def _payment(day: MarketDay, rules: Rules, outcome: Outcome) -> float:
+    return operator_payment(kept(day), rules, kept_outcome(day, outcome))
 
 
 def _solve_island(

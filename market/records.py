@@ -81,6 +81,30 @@ class Thermal:
     shutdown_mw: float = inf  # and in its last
     initial_mw: float | None = None
     initial_hours: float = -inf  # on for so long; negative: off
+    # After a day of linear commitment: the shares of it that have been on, or off, for so long.
+    initial_shares: tuple[tuple[float, float], ...] = ()  # hours, then the share
+
+    @property
+    def spells(self) -> tuple[tuple[float, float], ...]:
+        return self.initial_shares or ((self.initial_hours, 1.0),)
+
+    @property
+    def share_on(self) -> float:
+        """Before the day."""
+        return sum(share for hours, share in self.spells if hours > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A unit that may be partly on acts as many small copies of itself. `Unit.on` is the share
+    of them that runs, and these are the shares that switch."""
+
+    start: Array
+    stop: Array
+    last: Array  # the share that stops in the next period
+    alone: Array  # the share that has just started, and is also in `last`
+    min_mw: Array  # these two are the whole unit's
+    max_mw: Array
 
 
 @dataclass(frozen=True)
@@ -110,19 +134,47 @@ class Unit:
     thermal: Thermal | None = None
     on: Array | None = None  # if it is committable: 1, 0, or NaN where that is still open
     usual: UsualOffer | None = None  # an offer has it in its costs, and None here
+    part: Part | None = None  # under linear commitment, where `on` may lie between 0 and 1
 
     def hourly_cost(self, mw: Array) -> Array:
-        cost = self.cost_a * mw**2 + self.cost_b * mw + self.cost_c
+        fixed = self.cost_c * self.on if self.part and self.on is not None else self.cost_c
+        cost = self.curvature * mw**2 + self.cost_b * mw + fixed
         for step in self.steps:
-            cost = cost + step.rise * np.maximum(mw - step.from_mw, 0.0)
-        return cost if self.on is None else cost * self.on
+            cost = cost + step.rise * np.maximum(mw - self.edge(step.from_mw), 0.0)
+        return cost if self.on is None or self.part else cost * self.on
 
     def marginal_cost(self, mw: Array) -> Array:
         """The cost of the last MWh produced."""
-        marginal = 2 * self.cost_a * mw + self.cost_b
+        marginal = 2 * self.curvature * mw + self.cost_b
         for step in self.steps:
-            marginal = marginal + step.rise * (mw > step.from_mw + 1e-8 * abs(step.from_mw))
+            edge = self.edge(step.from_mw)
+            marginal = marginal + step.rise * (mw > edge + 1e-8 * abs(edge))
         return marginal
+
+    @property
+    def curvature(self) -> float | Array:
+        """`cost_a`, for the part of it that is on."""
+        if self.part is None or self.on is None:
+            return self.cost_a
+        return self.cost_a / np.where(self.on > 0, self.on, 1.0)
+
+    def edge(self, mw: float) -> float | Array:
+        """Where the cost of the part that is on has the step that the whole unit has at `mw`."""
+        if self.part is None or self.on is None:
+            return mw
+        return mw * self.on if np.any(self.cost_a) else self.reach(mw)
+
+    def reach(self, mw: float | Array) -> Array:
+        """The most that its part can make with no copy above `mw`. Copies that have just started,
+        or are about to stop, have lower limits."""
+        part, limits = self.part, self.thermal or Thermal()
+        assert part is not None and self.on is not None
+        first, last = (
+            np.maximum(mw - np.maximum(most, part.min_mw), 0.0)
+            for most in (limits.startup_mw, limits.shutdown_mw)
+        )
+        twice = np.minimum(first, last) * part.alone
+        return mw * self.on - first * part.start - last * part.last + twice
 
     @property
     def is_free(self) -> bool:
@@ -288,6 +340,11 @@ class Rules:
     relaxation: RelaxationRule = "every_bus"
     currency: str = "$"  # a label
     commitment: CommitmentRule = "integer"
+
+    @property
+    def is_nodal(self) -> bool:
+        """Whether all trade at their bus's price, with no MCP."""
+        return self.pricing in ("lmp", "elmp")
 
     @property
     def loading(self) -> float:

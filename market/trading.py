@@ -1,22 +1,26 @@
 """A day's trading from the offers on: commitment, each scenario's clearing, and real time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from time import perf_counter
 
-from market.clearing import clear
+from market.clearing import accept, clear
+from market.commitment.relaxation import relax
 from market.commitment.search import Progress
 from market.commitment.solve import Commitment, commit
 from market.horizon import State, kept, kept_outcome
 from market.outcome import Clearing, ClearingError
 from market.problem.fleet import as_committed
+from market.problem.shares import spells_after
 from market.records import MarketDay, Rules, SolverOptions
 from market.settlement.accounts import Account, Delivery, settle
 from market.settlement.costs import offered_total
 from market.verification.audit import Audit
 from market.verification.fleet import check_commitment, short_runs
-from market.verification.regret import regrets
+from market.verification.linear import check_no_better_schedule, check_shares
+from market.verification.regret import regret_tolerance, regrets
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +78,9 @@ class Trading:
     @property
     def state(self) -> State:
         outcomes = [session.delivered.outcome for session in self.sessions]
-        return State.after(self.sessions[0].offered, outcomes, [s.weight for s in self.sessions])
+        day = self.sessions[0].offered
+        shares = {unit.name: spells_after(unit, day.hours) for unit in day.units if unit.part}
+        return replace(State.after(day, outcomes, [s.weight for s in self.sessions]), shares=shares)
 
     def decided(self, true_day: MarketDay) -> MarketDay:
         """A day at true costs, with the units that are on, and without its look-ahead."""
@@ -92,20 +98,21 @@ def trade(
 ) -> Trading:
     """All days hold offers. With `actual` there is a real-time market. A `held` commitment is
     taken as it is."""
-    commitment = held or Commitment({})
-    if days[0].commits and not held:
+    commitment, relaxed = held or Commitment({}), list[Clearing]()
+    if days[0].commits and rules.commitment == "none":
+        commitment = Commitment({}, frees=True)
+        days = [commitment.applied_to(day) for day in days]
+    elif days[0].commits and rules.commitment == "linear" and not held:
+        commitment, relaxed = _relaxed(days, weights, rules, options)
+    elif days[0].commits and not held:
         commitment = commit(days, weights, rules, options, progress)
         check_commitment(days[0], commitment.applied_to(days[0]))
     real_time, warnings = _real_time(actual, commitment, rules, options) if actual else (None, ())
     sessions = []
-    for number, (day, weight) in enumerate(zip(days, weights, strict=True), start=1):
+    for s, (day, weight) in enumerate(zip(days, weights, strict=True)):
         started, committed = perf_counter(), as_committed(commitment.applied_to(day))
-        try:
-            whole = clear(committed, rules, options)
-        except ClearingError as error:
-            if len(days) == 1:
-                raise
-            raise ClearingError(f"scenario {number} of {len(days)}: {error}") from error
+        with _in_scenario(s, len(days)):
+            whole = relaxed[s] if relaxed and rules.is_nodal else clear(committed, rules, options)
         clearing = replace(whole, outcome=kept_outcome(day, whole.outcome))
         horizon, seconds = Delivery(committed, whole.outcome), perf_counter() - started
         sessions.append(
@@ -115,6 +122,32 @@ def trade(
         )
     trading = Trading(tuple(sessions), commitment, warnings=warnings)
     return _with_commitment_cost(trading, rules, options) if days[0].commits else trading
+
+
+@contextmanager
+def _in_scenario(s: int, count: int) -> Iterator[None]:
+    try:
+        yield
+    except ClearingError as error:
+        if count == 1:
+            raise
+        raise ClearingError(f"scenario {s + 1} of {count}: {error}") from error
+
+
+def _relaxed(
+    days: Sequence[MarketDay], weights: Sequence[float], rules: Rules, options: SolverOptions
+) -> tuple[Commitment, list[Clearing]]:
+    """The linear commitment, and each scenario at its duals. All is verified."""
+    rules = replace(rules, pricing="lmp")
+    found, clearings = relax(days, weights, rules, options), []
+    cleared = [as_committed(found.commitment.applied_to(day)) for day in days]
+    check_shares(days[0], cleared[0])
+    for s, (day, outcome) in enumerate(zip(cleared, found.outcomes, strict=True)):
+        with _in_scenario(s, len(days)):
+            clearings.append(accept(day, rules, outcome))
+    tolerance = regret_tolerance(Audit(cleared[0], rules), found.outcomes[0])
+    check_no_better_schedule(days, cleared, weights, rules, found.outcomes, tolerance)
+    return found.commitment, clearings
 
 
 def _real_time(
@@ -136,7 +169,8 @@ def _with_commitment_cost(trading: Trading, rules: Rules, options: SolverOptions
     cost = sum(w * offered_total(day, rules, o.least_cost or o) for w, day, o in horizons)
     bound = cost if trading.commitment.bound is None else trading.commitment.bound
     size, day, warnings = max(abs(cost), 1e-9), trading.sessions[0].offered, [*trading.warnings]
-    if early := [u.name for u in day.units if u.on is not None and short_runs(u, day.hours)]:
+    whole = (unit for unit in day.units if unit.on is not None and not unit.part)
+    if early := [unit.name for unit in whole if short_runs(unit, day.hours)]:
         warnings.append(
             f"an outage or the given commitment breaks a minimum time of {', '.join(early)}"
         )

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from math import ceil
 from typing import Any
 
 import numpy as np
 
 from market.commitment.formulation import UnitShape, unit_model
-from market.problem.fleet import limits_of, output_before
+from market.problem.fleet import Eve, limits_of
+from market.problem.shares import periods_in
 from market.records import Array, Index, Mask, Thermal, Unit
 from market.solvers.program import Program
-from market.solvers.template import Template, compile_model
+from market.solvers.template import Places, Template, compile_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,7 @@ class Plant:
     upper: Array  # by block too
     no_load: Array  # by period: the expected cost of an hour on, beside that of its blocks
     reserves: tuple[tuple[bool, bool], ...]
+    linear: bool = False  # whether its relaxation is the market, and so must be as `Part` says
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,9 @@ class Block:
     shared: int
     on: Index
     start: Index
+    stop: Index
+    shape: UnitShape
+    rows: Places
 
 
 @lru_cache(maxsize=256)
@@ -58,24 +62,20 @@ def block_of(plant: Plant) -> Block:
     batch = template.fill({name: np.reshape(v, (1, -1)) for name, v in values.items()}, 1)
     shared = len(template.columns["mw"]) + len(template.columns["reserve"])
     program = replace(batch.program(), cost=batch.expression("cost")[0])
-    return Block(
-        program, template.integer, shared, template.columns["on"], template.columns["start"]
-    )
-
-
-def _periods(hours: float, length: float, most: int) -> int:
-    return ceil(min(max(hours / length, 0.0), most) - 1e-9)
+    on, start, stop = (template.columns[name] for name in ("on", "start", "stop"))
+    return Block(program, template.integer, shared, on, start, stop, shape, template.rows)
 
 
 def _shape(plant: Plant, limits: Thermal, least: Array, most: Array) -> UnitShape:
     scenarios, periods, blocks = plant.upper.shape
     up, down = (
-        max(_periods(time, plant.hours, periods), 1)
+        max(periods_in(time, plant.hours, periods), 1)
         for time in (limits.min_up_hours, limits.min_down_hours)
     )
     # The tighter rows count on the minimum time, which a given commitment need not keep.
     surely = 1 if _cut_short(plant.units[0], 1, up).any() else up
-    step, before = limits.ramp_up_mw * plant.hours, limits.initial_mw or 0.0
+    step = limits.ramp_up_mw * plant.hours
+    before = (limits.initial_mw or 0.0) / (limits.share_on or 1.0)
     span = max(most.max(), before) - min(least.min(), before if before else np.inf)
     to_go = most.max() - max(limits.startup_mw, least.min())
     return UnitShape(
@@ -86,14 +86,20 @@ def _shape(plant: Plant, limits: Thermal, least: Array, most: Array) -> UnitShap
         up,
         down,
         tuple(
-            max(_periods(off, plant.hours, periods), down) for off, _ in limits.startup_costs[1:]
+            max(periods_in(off, plant.hours, periods), down) for off, _ in limits.startup_costs[1:]
         ),
         lasts=surely > 1,
         ramps=min(limits.ramp_up_mw, limits.ramp_down_mw) * plant.hours < span,
         climb=int(np.clip(np.ceil(to_go / step) - 1, 0, min(surely - 1, 4)))
-        if 0 < step < to_go
+        if 0 < step < to_go and not plant.linear
         else 0,
+        capped=_is_cut_as_a_whole(plant),
     )
+
+
+def _is_cut_as_a_whole(plant: Plant) -> bool:
+    """As in `Unit.edge`: a start or a stop moves no step of a quadratic cost."""
+    return plant.linear and plant.upper.shape[2] > 1 and bool(np.any(plant.units[0].cost_a))
 
 
 def _cut_short(unit: Unit, state: int, least: int) -> Array:
@@ -110,10 +116,12 @@ def _cut_short(unit: Unit, state: int, least: int) -> Array:
 
 def _state_data(plant: Plant, unit: Unit, shape: UnitShape, limits: Thermal) -> dict[str, Any]:
     assert unit.on is not None
+    if limits.initial_shares:
+        return {name: plant.count * v for name, v in _after_shares(plant, shape, limits).items()}
     was_on, t, given = limits.initial_hours > 0, np.arange(shape.periods), ~np.isnan(unit.on)
     needed = limits.min_up_hours if was_on else limits.min_down_hours
-    held = t < _periods(needed - abs(limits.initial_hours), plant.hours, shape.periods)
-    held[0] |= output_before(unit, plant.hours) > max(limits.shutdown_mw, unit.min_mw[0]) + 1e-7
+    held = t < periods_in(needed - abs(limits.initial_hours), plant.hours, shape.periods)
+    held[0] |= was_on and not Eve.of(unit, plant.hours).may_stop
     switch = np.argmax(unit.on != was_on)
     held[switch:] &= not given[switch] or unit.on[switch] == was_on
     low = np.maximum(np.where(given, unit.on, 0.0), held & was_on)
@@ -133,16 +141,45 @@ def _state_data(plant: Plant, unit: Unit, shape: UnitShape, limits: Thermal) -> 
     return {name: plant.count * values for name, values in each.items()}
 
 
+def _after_shares(plant: Plant, shape: UnitShape, limits: Thermal) -> dict[str, Any]:
+    """The state data of a unit whose copies have been on and off for different times. Those that
+    a minimum time still holds are released where the given commitment says otherwise."""
+    unit, t = plant.units[0], np.arange(shape.periods)
+    assert unit.on is not None
+    held = np.zeros((2, shape.periods))
+    for hours, share in limits.spells:
+        needed = limits.min_up_hours if hours > 0 else limits.min_down_hours
+        held[int(hours > 0), : periods_in(needed - abs(hours), plant.hours, shape.periods)] += share
+    held_off, held_on = held * (np.cumsum([unit.on == 1, unit.on == 0], axis=1) == 0)
+    low, high = np.fmax(unit.on, 0.0), np.fmin(unit.on, 1.0)
+    may_stop = Eve.of(unit, plant.hours).may_stop
+    return {
+        "on_low": low,
+        "on_high": high,
+        "start_low": 0 * t,
+        "start_high": high * (1 - np.append(limits.share_on, low[:-1])),
+        "stop_low": 0 * t,
+        "stop_high": np.append(may_stop, high[:-1]) * (1 - low),
+        "was_on": limits.share_on,
+        "up_side": _cut_short(unit, 1, shape.min_up) - held_on,
+        "down_side": 1 + _cut_short(unit, 0, shape.min_down) - held_off,
+    }
+
+
 def _cost_data(plant: Plant, shape: UnitShape, limits: Thermal) -> dict[str, Any]:
     costs = np.array([cost for _, cost in limits.startup_costs] or [0.0]) / plant.hours
     edges = np.array([off for off, _ in limits.startup_costs[1:]])
-    off = np.arange(shape.periods)[:, None] * plant.hours - limits.initial_hours
+    since = np.arange(shape.periods)[:, None] * plant.hours
+    off = ((since - hours < edges - 1e-9) * share for hours, share in limits.spells if hours <= 0)
+    warm = sum(off, 0 * since * edges)
+    if limits.initial_shares:  # each share is warm for one kind of start
+        warm = np.diff(warm, axis=1, prepend=0.0)
     return {
         "no_load": plant.no_load,
         "cold_start": costs[-1],
         "saving": costs[-1] - costs[:-1],
         "shutdown": limits.shutdown_cost / plant.hours,
-        "stopped_before": plant.count * ((off < edges - 1e-9) & (limits.initial_hours <= 0)),
+        "stopped_before": plant.count * warm,
     }
 
 
@@ -152,31 +189,45 @@ def _output_data(
     first, last = (np.clip(mw, least, most) for mw in (limits.startup_mw, limits.shutdown_mw))
     filled = plant.upper.cumsum(axis=2)
     width = np.diff(filled, axis=2, prepend=least[..., None])
-    before = np.array([[output_before(unit, plant.hours)] for unit in plant.units])
-    is_first, known = np.arange(shape.periods) == 0, np.nan_to_num(before)
-    free = np.where(np.isnan(before) & (limits.initial_hours > 0), np.inf, 0.0)
-    span = max(most.max(), known.max()) - min(least.min(), known.min())
+    eves = np.array([Eve.of(unit, plant.hours) for unit in plant.units])
+    known, is_known, lowest, highest, _ = eves.T[..., None]
+    is_first, free = np.arange(shape.periods) == 0, np.where(is_known, 0.0, np.inf)
+    span = max(most.max(), highest.max()) - min(least.min(), lowest.min())
     up, down = (min(r * plant.hours, span) for r in (limits.ramp_up_mw, limits.ramp_down_mw))
+    # In a linear market, a row for a ramp that is not there must not take a price.
+    no_rise, no_fall = (np.inf if plant.linear and r == span else 0.0 for r in (up, down))
 
-    def earlier(values: Array, lag: int = 1) -> Array:
-        return np.hstack([np.tile(known, lag), values])[:, : shape.periods]
+    def earlier(values: Array, before: Array, lag: int = 1) -> Array:
+        return np.hstack([*[before] * lag, values])[:, : shape.periods]
 
-    reached = np.stack([earlier(first, i) + i * up for i in range(shape.climb + 1)], axis=2)
+    reached = np.stack([earlier(first, known, i) + i * up for i in range(shape.climb + 1)], axis=2)
+    cuts = {
+        "block": [
+            np.clip(filled - mw[..., None], 0.0, width * (not shape.capped)) for mw in (first, last)
+        ],
+        "unit": [most - first, most - last],
+    }
     return {
+        **{
+            f"{name}_{part}": value
+            for name, (at_start, at_stop) in cuts.items()
+            for part, value in {
+                "first": at_start,
+                "last": at_stop,
+                "first_beyond": np.maximum(at_start - at_stop, 0.0),
+                "last_beyond": np.maximum(at_stop - at_start, 0.0),
+            }.items()
+        },
         "least": least,
         "most": most,
         "block_most": plant.upper,
-        "block_first": np.clip(filled - first[..., None], 0.0, width),
-        "block_last": np.clip(filled - last[..., None], 0.0, width),
         "unit_most": most,
-        "unit_first": most - first,
-        "unit_last": most - last,
         "ramp_up": up,
         "ramp_down": down,
         "startup_mw": first,
-        "shutdown_mw": earlier(last),
-        "least_before": earlier(least),
-        "rise_side": np.where(is_first, plant.count * known + free, 0.0),
-        "fall_side": np.where(is_first, free - plant.count * known, 0.0),
+        "shutdown_mw": earlier(last, highest),
+        "least_before": earlier(least, lowest),
+        "rise_side": np.where(is_first, plant.count * known + free, 0.0) + no_rise,
+        "fall_side": np.where(is_first, free - plant.count * known, 0.0) + no_fall,
         "short": np.maximum(most[..., None] - reached, 0.0),
     }

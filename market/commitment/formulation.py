@@ -27,6 +27,7 @@ class UnitShape:
     lasts: bool  # whether it is on for two periods at the least
     ramps: bool  # whether they can bind
     climb: int  # for how long after a start its ramp holds it below its capacity
+    capped: bool = False  # whether its whole output needs a limit beside those of its blocks
 
 
 def unit_model(shape: UnitShape) -> Model:
@@ -104,7 +105,7 @@ def _blocks(model: Model, shape: UnitShape, cells: list[tuple[int, int]]) -> Non
 def _room_for_reserves(model: Model, shape: UnitShape, cells: list[tuple[int, int]]) -> None:
     ups = [k for k, (up, _) in enumerate(shape.reserves) if up]
     downs = [k for k, (up, _) in enumerate(shape.reserves) if not up]
-    if ups:
+    if ups or shape.capped:
         _capacity(model, shape, "unit", cells, lambda s, t: _output(model, s, t, ups))
     if downs:
         rule(
@@ -122,15 +123,17 @@ def _capacity(model: Model, shape: UnitShape, name: str, index: list[Any], used:
     """While it is on; and less in the period in which it starts, and in that before it stops."""
     most, first, last = (data(model, f"{name}_{part}", index) for part in ("most", "first", "last"))
 
-    def row(starts: bool, stops: bool, *i: int) -> Any:
+    def row(at_start: Any, at_stop: Any, *i: int) -> Any:
         t = i[1]
-        cut = first[i] * model.start[t] if starts else 0
-        cut += last[i] * model.stop[t + 1] if stops and t + 1 < shape.periods else 0
-        return used(*i) + cut <= most[i] * model.on[t]
+        cut = at_stop[i] * model.stop[t + 1] if t + 1 < shape.periods else 0
+        return used(*i) + at_start[i] * model.start[t] + cut <= most[i] * model.on[t]
 
-    # A unit that may be on for one period alone needs a row for each.
-    for n, ways in enumerate([(True, True)] if shape.lasts else [(True, False), (False, True)]):
-        rule(model, f"{name}_capacity_{n}", index, lambda *i, ways=ways: row(*ways, *i))
+    cuts = [(first, last)]
+    if not shape.lasts:  # on for one period alone, it loses only the larger of the two
+        beyond = [data(model, f"{name}_{part}_beyond", index) for part in ("first", "last")]
+        cuts = [(first, beyond[1]), (beyond[0], last)]
+    for n, cut in enumerate(cuts):
+        rule(model, f"{name}_capacity_{n}", index, lambda *i, cut=cut: row(*cut, *i))
 
 
 def _ramps(model: Model, shape: UnitShape, cells: list[tuple[int, int]]) -> None:

@@ -47,8 +47,14 @@ class CommitmentProgram:
     """
 
     def __init__(
-        self, days: Sequence[MarketDay], weights: Sequence[float], rules: Rules, counts: Index
+        self,
+        days: Sequence[MarketDay],
+        weights: Sequence[float],
+        rules: Rules,
+        counts: Index,
+        linear: bool = False,
     ) -> None:
+        self.linear = linear
         self.problems = [p for day in days if (p := build_problem(day, rules, Kind.SHED))]
         self.weights, self.counts = np.array(weights), counts
         self.open = [g for g, unit in enumerate(days[0].units) if is_open(unit)]
@@ -56,11 +62,19 @@ class CommitmentProgram:
         self.first, self.one = np.cumsum([0, *sizes[:-1]]), sum(sizes)  # a column fixed at 1
         self.watched = [_nothing_watched(problem) for problem in self.problems]
         parts = [self._dispatch(s) for s in range(len(days))]
+        self.first_row = np.cumsum([0, *(len(part.row_lower) for part in parts)])
+        # The scenario and the first row of each batch of line and feeder limits.
+        self.batches = [
+            (s, self.first_row[s] + len(days[s].periods), ties)
+            for s, ties in enumerate(self.watched)
+        ]
         no_load = np.tensordot(self.weights, [no_load_of(problem) for problem in self.problems], 1)
         self.constant = self._constant(no_load)
         parts.append(columns_of(np.array([self.constant]), np.ones(1), np.ones(1)))
         self.program, self.integer = Program.diagonal(*parts), np.zeros(self.one + 1, dtype=bool)
-        self.on, self.start = self._add_plants(no_load)  # columns, by period and open unit
+        self.blocks: list[Block] = []
+        # Columns, by period and open unit.
+        self.on, self.start, self.stop = self._add_plants(no_load)
         self._add_squares()
 
     def exact(self, x: Array) -> Array:
@@ -72,7 +86,7 @@ class CommitmentProgram:
     def short_periods(self, x: Array) -> Mask:
         """Those in which some scenario sheds load, or lacks reserve."""
         lacking = (
-            x[self._columns(s)] @ np.isin(problem.resources.kind, (Kind.SHED, Kind.SHORTFALL))
+            x[self.columns(s)] @ np.isin(problem.resources.kind, (Kind.SHED, Kind.SHORTFALL))
             for s, problem in enumerate(self.problems)
         )
         return np.max(list(lacking), axis=0) > 1e-6
@@ -86,12 +100,14 @@ class CommitmentProgram:
         return self.watch(x, share)
 
     def watch(self, x: Array, share: float) -> Rows:
-        found = []
+        found, first = [], len(self.program.row_lower)
         for s, (problem, old) in enumerate(zip(self.problems, self.watched, strict=True)):
             new = self._unwatched(s, x, share)
             self.watched[s] = Watched(old.lines | new.lines, old.feeder_rows | new.feeder_rows)
             rows, lower, upper = watched_rows(problem, Limits.physical(problem), new)
             shape = rows.shape[0], len(x)
+            self.batches.append((s, first, new))
+            first += len(lower)
             found.append(
                 (replace(rows, column=rows.column + self.first[s], shape=shape), lower, upper)
             )
@@ -114,13 +130,13 @@ class CommitmentProgram:
 
     def _unwatched(self, s: int, x: Array, share: float) -> Watched:
         problem, old = self.problems[s], self.watched[s]
-        mw = x[self._columns(s)]
+        mw = x[self.columns(s)]
         with np.errstate(invalid="ignore"):
             excess = np.abs(problem.flows(mw)) - (1 - share) * problem.network.limit - 1e-6
         broken = -problem.feeder_slack(mw) - 1e-6
         return Watched.worst(problem, np.where(old.lines, 0, excess), broken * ~old.feeder_rows)
 
-    def _columns(self, s: int) -> Index:
+    def columns(self, s: int) -> Index:
         """By period and resource."""
         lower = self.problems[s].resources.lower
         return self.first[s] + np.arange(lower.size).reshape(lower.shape)
@@ -150,9 +166,11 @@ class CommitmentProgram:
         on, blocks = [], []
         width = len(self.integer)
         for g in self.open:
-            block, shared = plant_block(self.problems, g, int(self.counts[g]), no_load[:, g])
+            block, shared = plant_block(
+                self.problems, g, int(self.counts[g]), no_load[:, g], self.linear
+            )
             placed = [
-                np.where(own < 0, -1, self._columns(s)[:, own]).ravel()
+                np.where(own < 0, -1, self.columns(s)[:, own]).ravel()
                 for part in shared
                 for s, own in enumerate(part)
             ]
@@ -160,7 +178,8 @@ class CommitmentProgram:
                 [*placed, width + np.arange(len(block.integer) - block.shared)]
             )
             width += len(block.integer) - block.shared
-            on.append([columns[block.on], columns[block.start]])
+            on.append([columns[block.on], columns[block.start], columns[block.stop]])
+            self.blocks.append(block)
             blocks.append((block, columns))
         self.program, self.integer = joined(self.program, self.integer, blocks)
         return np.stack(on, axis=2)
@@ -172,7 +191,7 @@ class CommitmentProgram:
             for n, g in enumerate(self.open):
                 on[:, res.on_grid & (res.record == g)] = self.on[:, [n]]
             curved = res.a > 0
-            each = self._columns(s), on, res.a, res.lower, res.upper, 0 * res.a + self.weights[s]
+            each = self.columns(s), on, res.a, res.lower, res.upper, 0 * res.a + self.weights[s]
             parts.append([values[curved] for values in each])
         base, on, a, lower, upper, cost = map(np.concatenate, zip(*parts, strict=True))
         width = len(self.integer) + len(a)
@@ -186,7 +205,7 @@ class CommitmentProgram:
 
 
 def plant_block(
-    problems: Sequence[Problem], g: int, count: int, no_load: Array
+    problems: Sequence[Problem], g: int, count: int, no_load: Array, linear: bool = False
 ) -> tuple[Block, tuple[list[Index], list[Index]]]:
     """Unit g's block, and its outputs' and its reserves' resources in each scenario. A block of
     its offer that a scenario lacks is -1."""
@@ -210,6 +229,7 @@ def plant_block(
         ),
         no_load,
         tuple(zip(up, shares, strict=True)),
+        linear,
     )
     return block_of(plant), (outputs, reserves)
 

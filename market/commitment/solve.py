@@ -2,22 +2,23 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
+from market.commitment.failure import failure
 from market.commitment.groups import dealt, grouped, groups_of
 from market.commitment.program import CommitmentProgram
 from market.commitment.search import Best, Progress, Search
 from market.commitment.tree import Tree
 from market.least_cost.readout import nodal_outcome
 from market.least_cost.solve import least_cost
-from market.outcome import ClearingError
 from market.problem import islands
-from market.problem.fleet import as_committed, is_open
+from market.problem.fleet import as_committed, freed, is_open
 from market.problem.scale import Scale
-from market.records import Array, MarketDay, Rules, SolverOptions
+from market.records import Array, MarketDay, Part, Rules, SolverOptions, Unit
 from market.settlement.costs import offered_total
 
 _SMALL = 150  # choices of on or off: so few are decided exactly, whatever the gap asked for
@@ -27,21 +28,46 @@ _LEAVES = 3  # then the best is improved, and HiGHS takes over
 _BY_CUTS = 0.001  # about how much of the gap its cuts close
 
 
+class Switches(NamedTuple):
+    """The first fields of a `Part`."""
+
+    start: Array
+    stop: Array
+    last: Array
+    alone: Array
+
+    @classmethod
+    def of(cls, start: Array, stop: Array, lasts: bool) -> "Switches":
+        """`lasts` says whether a copy that starts must stay on for two periods or more."""
+        last = np.append(stop[1:], 0.0)
+        return cls(start, stop, last, np.minimum(start, last) * (not lasts))
+
+
 @dataclass(frozen=True, eq=False)
 class Commitment:
     on: Mapping[str, Array]  # by committable unit
     bound: float | None = None  # on the expected cost at the offers; None if there was no choice
     seconds: float = 0.0
+    switches: Mapping[str, Switches] = field(default_factory=dict)  # of units that are partly on
+    frees: bool = False  # whether the market has no commitment
 
     def applied_to(self, day: MarketDay) -> MarketDay:
-        units = (replace(u, on=self.on[u.name]) if u.name in self.on else u for u in day.units)
-        return replace(day, units=tuple(units)) if self.on else day
+        if not (self.on or self.frees):
+            return day
+        return replace(day, units=tuple(map(freed if self.frees else self._decided, day.units)))
+
+    def _decided(self, unit: Unit) -> Unit:
+        if unit.name not in self.on:
+            return unit
+        switches = self.switches.get(unit.name)
+        part = Part(*switches, unit.min_mw, unit.max_mw) if switches else None
+        return replace(unit, on=self.on[unit.name], part=part)
 
     @property
     def code(self) -> str:
-        """Who is on, as text."""
+        """Who is on, as text. Shares of units have none."""
         flags = [self.on[name] > 0 for name in sorted(self.on)]
-        return np.packbits(flags).tobytes().hex() if flags else ""
+        return np.packbits(flags).tobytes().hex() if flags and not self.switches else ""
 
     @classmethod
     def from_code(cls, code: str, day: MarketDay) -> "Commitment":
@@ -68,7 +94,7 @@ def commit(
         island = _shuffled(island, options.commitment_seed)
         parts = [islands.like(day, island) for day in scaled]
         if any(map(is_open, island.units)):
-            found, least = _island(parts, weights, limits, options, deadline, progress)
+            found, least = _island(parts, weights, limits, options, scale, deadline, progress)
             on, bound = on | found, bound + least * island.hours
         else:
             outcomes = [nodal_outcome(least_cost(part, limits, mw_unit=scale.mw)) for part in parts]
@@ -93,6 +119,7 @@ def _island(
     weights: Sequence[float],
     rules: Rules,
     options: SolverOptions,
+    scale: Scale,
     deadline: float,
     progress: Progress | None,
 ) -> tuple[dict[str, Array], float]:
@@ -106,7 +133,7 @@ def _island(
         best = Best(search.relaxation()[0])
     best = search.without_shortage(search.improved(best)) if best.bound < np.inf else best
     if best.x is None:
-        raise _failure(days[0], rules, best)
+        raise failure(days, rules, scale, infeasible=best.bound == np.inf)
     on = best.x[model.on].round() + 0.0
     return {units[g].name: on[:, n] for n, g in enumerate(model.open)}, best.bound
 
@@ -147,16 +174,3 @@ def _by_plants(
         if best.gap <= search.gap or tried == _LEAVES or search.late:
             break
     return replace(best, bound=tree.bound)
-
-
-def _failure(day: MarketDay, rules: Rules, best: Best) -> ClearingError:
-    span = f"the periods from {day.periods[0]}"
-    if best.bound < np.inf:
-        return ClearingError(f"the solver failed on the commitment of {span}")
-    free = (replace(u, min_mw=np.minimum(u.min_mw, 0.0)) if is_open(u) else u for u in day.units)
-    least_cost(replace(day, units=tuple(free)), rules)  # raises if the cause lies elsewhere
-    return ClearingError(
-        f"no commitment of {span} is feasible: the minimum times and ramps, the units' initial "
-        "states or the given commitment keep more on than the load can take, or contradict each "
-        "other"
-    )

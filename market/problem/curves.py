@@ -63,7 +63,8 @@ def table(periods: int, records: Sequence[Any], name: str) -> Array:
 def blocks_of(units: Sequence[Unit], rules: Rules, periods: int, ample: float) -> Blocks:
     """An offer is flat from where it reaches the offer cap, and a bid to consume from where it
     reaches the price cap. `ample` stands in for a blank capacity."""
-    least, most, a, b = (table(periods, units, n) for n in ("min_mw", "max_mw", "cost_a", "cost_b"))
+    names = "min_mw", "max_mw", "curvature", "cost_b"
+    least, most, a, b = (table(periods, units, name) for name in names)
     most = np.where(np.isinf(most), ample, most)
     consumes = least.min(axis=0) < 0
     pieces = [
@@ -75,6 +76,7 @@ def blocks_of(units: Sequence[Unit], rules: Rules, periods: int, ample: float) -
     unit, first = numbers.astype(np.intp), start == -inf
     cap = np.where(end <= 0, min(rules.offer_cap, rules.price_cap), rules.offer_cap)
     cap = np.where(np.array([u.is_bid for u in units], dtype=bool)[unit], rules.price_cap, cap)
+    start, end = (_in_parts(units, unit, mw, periods) for mw in (start, end))
     start, end = (np.minimum(np.maximum(mw, least[:, unit]), most[:, unit]) for mw in (start, end))
     a, b = a[:, unit], b[:, unit] + rise
     if (2 * a * end + b > cap).any():
@@ -89,6 +91,16 @@ def blocks_of(units: Sequence[Unit], rules: Rules, periods: int, ample: float) -
     return (
         found if used.all() else Blocks(*(getattr(found, f.name)[..., used] for f in fields(found)))
     )
+
+
+def _in_parts(units: Sequence[Unit], unit: Index, edges: Array, periods: int) -> Array:
+    """The blocks' edges move with the share of their unit that is on."""
+    if not any(own.part for own in units):
+        return edges
+    moved = np.tile(edges, (periods, 1))
+    for j in np.flatnonzero(np.isfinite(edges)).tolist():
+        moved[:, j] = units[unit[j]].edge(edges[j])
+    return moved
 
 
 def _edges(unit: Unit, rules: Rules, consumes: bool) -> list[float]:

@@ -3,6 +3,7 @@ unit."""
 
 from dataclasses import dataclass, replace
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,9 @@ def as_committed(day: MarketDay) -> MarketDay:
 def _as_committed(unit: Unit) -> Unit:
     if unit.on is None or is_open(unit):
         return unit
+    if unit.part:
+        least = unit.part.min_mw * unit.on
+        return replace(unit, min_mw=least, max_mw=np.maximum(unit.reach(unit.part.max_mw), least))
     limits, on = limits_of(unit), unit.on > 0
     first = on & ~np.append(limits.initial_hours > 0, on[:-1])
     last = on & ~np.append(on[1:], True)
@@ -43,14 +47,80 @@ def _as_committed(unit: Unit) -> Unit:
     return replace(unit, min_mw=np.where(on, unit.min_mw, 0.0), max_mw=np.where(on, most, 0.0))
 
 
+def freed(unit: Unit) -> Unit:
+    """A committable unit as a market without commitment takes it."""
+    if unit.on is None:
+        return unit
+    return replace(unit, cost_c=0.0, min_mw=np.minimum(unit.min_mw, 0.0), thermal=None, on=None)
+
+
+def committed_like(unit: Unit, other: Unit) -> Unit:
+    """`unit` with the commitment of `other`, which is the same unit at other costs."""
+    return unit if unit.on is None else replace(unit, on=other.on, part=other.part)
+
+
+def whole_limits(unit: Unit) -> tuple[Array, Array]:
+    whole = unit.part or unit
+    return whole.min_mw, whole.max_mw
+
+
 def output_before(unit: Unit, hours: float) -> float:
     """What the first period's ramp starts from; NaN if that is unknown. A unit is not held to a
     level that its limits no longer let it reach."""
     limits = limits_of(unit)
-    if limits.initial_mw is None or (unit.on is not None and limits.initial_hours <= 0):
+    share, (least, most) = 1.0 if unit.on is None else limits.share_on, whole_limits(unit)
+    if limits.initial_mw is None or share <= 0:
         return np.nan
-    low = unit.min_mw[0] - limits.ramp_up_mw * hours
-    return float(min(max(limits.initial_mw, low), unit.max_mw[0] + limits.ramp_down_mw * hours))
+    low, high = least[0] - limits.ramp_up_mw * hours, most[0] + limits.ramp_down_mw * hours
+    return float(min(max(limits.initial_mw, low * share), high * share))
+
+
+class Eve(NamedTuple):
+    """A committable unit in the period before the day."""
+
+    mw: float  # 0 if it is unknown
+    is_known: bool
+    least: float  # the least and the most that a copy which stops at once may have made
+    most: float
+    may_stop: float  # the share that was low enough to stop at once
+
+    @classmethod
+    def of(cls, unit: Unit, hours: float) -> "Eve":
+        limits, mw = limits_of(unit), output_before(unit, hours)
+        share, (least, most) = limits.share_on, (float(end[0]) for end in whole_limits(unit))
+        if np.isnan(mw):
+            return cls(0.0, share <= 0, 0.0, 0.0, share)
+        each, last = mw / share, max(limits.shutdown_mw, least)
+        if unit.on is not None and unit.on[0] == 0:  # a given stop holds from any output
+            return cls(mw, True, each, each, share)
+        if not limits.initial_shares:
+            return cls(mw, True, mw, mw, float(each <= last + 1e-7))
+        # Its copies may have run at different levels, as they may within a day.
+        most = max(most, each)
+        ready = 1.0 if each <= last + 1e-7 else (most - each) / (most - last)
+        return cls(mw, True, min(least, each), min(last, most), share * ready)
+
+
+def part_ramps(unit: Unit, hours: float) -> tuple[Array, Array, float]:
+    """The largest rise and fall into each period of a unit that is partly on, and its output
+    before the first. Copies that stay on ramp, and the others come and go within their limits."""
+    part, limits, eve = unit.part, limits_of(unit), Eve.of(unit, hours)
+    assert part is not None and unit.on is not None
+    first, last = (
+        np.minimum(np.maximum(mw, part.min_mw), part.max_mw)
+        for mw in (limits.startup_mw, limits.shutdown_mw)
+    )
+    switched = (
+        first * part.start - np.append(eve.least, part.min_mw[:-1]) * part.stop,
+        np.append(eve.most, last[:-1]) * part.stop - part.min_mw * part.start,
+    )
+    up, down = (
+        moved + (ramp * hours * (unit.on - part.start) if ramp < inf else inf)
+        for moved, ramp in zip(switched, (limits.ramp_up_mw, limits.ramp_down_mw), strict=True)
+    )
+    if not eve.is_known:
+        up[0] = down[0] = inf
+    return up, down, eve.mw
 
 
 def reserve_limit(unit: Unit, reserve: Reserve) -> Array:
@@ -85,11 +155,11 @@ class Ramps:
                 on[:, g] = (unit.on > 0) & (not is_open(unit))
         applies = on & np.vstack([~np.isnan(before), on[:-1]])
         up, down = (table(periods, limits, name) for name in ("ramp_up_mw", "ramp_down_mw"))
-        return cls(
-            np.where(applies, up * day.hours, inf),
-            np.where(applies, down * day.hours, inf),
-            np.nan_to_num(before),
-        )
+        up, down = (np.where(applies, ramp * day.hours, inf) for ramp in (up, down))
+        for g, unit in enumerate(day.units):
+            if unit.part:
+                up[:, g], down[:, g], before[g] = part_ramps(unit, day.hours)
+        return cls(up, down, np.nan_to_num(before))
 
     def earlier(self, mw: Array) -> Array:
         return np.vstack([self.before, mw[:-1]])

@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 
 from market.outcome import FleetSchedule, Outcome, VerificationError
-from market.problem.fleet import directions, limits_of, output_before, reserve_limit
+from market.problem.fleet import directions, limits_of, output_before, part_ramps, reserve_limit
 from market.records import Array, MarketDay, Unit
 from market.verification.audit import Audit
 
@@ -13,7 +13,7 @@ from market.verification.audit import Audit
 def check_commitment(asked: MarketDay, decided: MarketDay) -> None:
     """What was given is kept, and all else obeys the minimum times and the shut-down ramp."""
     for given, unit in zip(asked.units, decided.units, strict=True):
-        if given.on is None or unit.on is None:
+        if given.on is None or unit.on is None or unit.part:
             continue
         chosen, limits = np.isnan(given.on), limits_of(unit)
         wrong = ~np.where(chosen, np.isin(unit.on, (0, 1)), unit.on == given.on)
@@ -84,7 +84,12 @@ def _slacks(audit: Audit, mw: Array, fleet: FleetSchedule) -> dict[str, Array]:
     day, (up, shares) = audit.day, directions(audit.day)
     rise, fall = np.full((2, *mw.shape), np.inf)
     for g, unit in enumerate(day.units):
-        if limits := unit.thermal:
+        if unit.part:
+            most_up, most_down, before = part_ramps(unit, day.hours)
+            change = mw[:, g] - np.append(before, mw[:-1, g])
+            rise[:, g] = most_up - change - fleet.reserve[:, g] @ shares
+            fall[:, g] = most_down + change
+        elif limits := unit.thermal:
             running = mw[:, g] if unit.on is None else np.where(unit.on > 0, mw[:, g], np.nan)
             change = np.diff(running, prepend=output_before(unit, day.hours))
             known, called = ~np.isnan(change), fleet.reserve[:, g] @ shares
