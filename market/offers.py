@@ -1,4 +1,4 @@
-"""The three levers that turn true costs into an offer."""
+"""From true costs to offers: each unit's usual offer, and on top of it an agent's three levers."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from market.records import Array, Dso, MarketDay, Storage, Unit
+from market.records import Array, CostStep, Dso, MarketDay, Storage, Unit
 
 DECIMALS = 6  # so that an offer read from a table is exactly the offer that was cleared
 
 
 @dataclass(frozen=True)
 class Offer:
-    """Offers `a·slope`, `b + markup` and `max_mw·(1 − withhold)`. The default is truthful."""
+    """Offers `a·slope`, `b + markup` and `max_mw·(1 − withhold)`. The default is truthful:
+    true costs, or the usual offer of a unit that has one."""
 
     slope: float = 1.0
     markup: float = 0.0
@@ -26,7 +27,8 @@ class Offer:
 
     def for_store(self, store: Storage) -> Storage:
         """A GENCO's markup is a spread that it asks for. Below zero it would only burn energy."""
-        return replace(self._hidden(store), cost=max(store.cost + self.markup, 0.0))
+        spread = max(store.cost + store.usual_markup + self.markup, 0.0)
+        return replace(self._hidden(store), cost=spread, usual_markup=0.0)
 
     def _shown(self, amount: float) -> float:
         return 0.0 if self.withhold >= 1 else amount * (1 - self.withhold)
@@ -122,11 +124,26 @@ def can_be_offered(offer: object) -> bool:
     return all(len(r) == 3 and all(map(isfinite, r)) and r[0] >= 0 and 0 <= r[2] <= 1 for r in rows)
 
 
+def _as_usual(unit: Unit) -> Unit:
+    """With its usual offer in its costs, so that a later offer does not add it again."""
+    if (usual := unit.usual) is None:
+        return unit
+    cost_b, cost_c, steps = unit.cost_b + usual.markup, unit.cost_c, unit.steps
+    discount = 0.0 if usual.at_minimum is None else usual.markup - usual.at_minimum
+    if usual.freed_minimum_mw and discount > 0:
+        cost_b, steps = cost_b - discount, (CostStep(usual.freed_minimum_mw, discount), *steps)
+    elif discount and unit.min_mw.any():
+        # It makes its minimum whenever it is on, so that part of the offer is a no-load cost.
+        cost_c = cost_c - discount * np.maximum(unit.min_mw, 0.0)
+    return replace(unit, cost_b=cost_b, cost_c=cost_c, steps=steps, usual=None)
+
+
 def _offered(
     unit: Unit, slope: Array | float, markup: Array | float, withhold: Array | float
 ) -> Unit:
     if unit.is_bid:
         return unit
+    unit = _as_usual(unit)
     # Must-run output cannot be withheld, and a pump has no capacity to withhold.
     shown = np.where((unit.max_mw > 0) & (withhold >= 1), 0.0, unit.max_mw)
     np.multiply(shown, 1 - withhold, out=shown, where=shown > 0)
@@ -138,19 +155,28 @@ def _offered(
     )
 
 
-def with_offers(day: MarketDay, offers: Mapping[str, AnyOffer]) -> MarketDay:
-    """The day as the operator sees it. Agents that are not named offer their true costs."""
+def with_offers(day: MarketDay, offers: Mapping[str, AnyOffer], but_for: str = "") -> MarketDay:
+    """The day as the operator sees it. Agents that are not named are truthful. The GENCO `but_for`
+    stays at its true costs."""
+
+    def unit_of(unit: Unit) -> Unit:
+        if unit.owner == but_for:
+            return unit
+        return offers[unit.owner].for_unit(unit) if unit.owner in offers else _as_usual(unit)
+
+    def store_of(store: Storage) -> Storage:
+        if store.owner == but_for or not (store.owner in offers or store.usual_markup):
+            return store
+        return offers.get(store.owner, Offer()).for_store(store)
+
+    def dso_of(dso: Dso) -> Dso:
+        if dso.name in offers or any(unit.usual for unit in dso.units):
+            return offers.get(dso.name, Offer()).for_dso(dso)
+        return dso
+
     return replace(
         day,
-        units=tuple(
-            offers[unit.owner].for_unit(unit) if unit.owner in offers else unit
-            for unit in day.units
-        ),
-        dsos=tuple(
-            offers[dso.name].for_dso(dso) if dso.name in offers else dso for dso in day.dsos
-        ),
-        storage=tuple(
-            offers[store.owner].for_store(store) if store.owner in offers else store
-            for store in day.storage
-        ),
+        units=tuple(map(unit_of, day.units)),
+        dsos=tuple(map(dso_of, day.dsos)),
+        storage=tuple(map(store_of, day.storage)),
     )

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from market.records import MarketDay, Rules, SolverOptions
 from scenarios import stored
+from scenarios.checks.costs import check_costs
 from scenarios.checks.settings import check_settings, missing_days, missing_values
 from scenarios.checks.tables import check_tables, nonnegative_profiles
 from scenarios.checks.trade import check_trade
-from scenarios.days.builder import DayBuilder
+from scenarios.days.builder import DayBuilder, ends_free
 from scenarios.days.periods import Periods
 from scenarios.days.thermal import is_thermal
 from scenarios.faults import FAULTS_PER_FILE, Fault, Findings, InputError, shown, suggest
@@ -123,7 +124,7 @@ class Scenario:
     def carries_state(self) -> bool:
         """Whether a day starts where the one before ended."""
         tables = self._inputs.tables
-        free = any(row["ends_free"] for row in tables["grid_storage"])
+        free = any(map(ends_free, tables["grid_storage"]))
         frees = self.settings.market.commitment == "none"
         units = (row for row in tables["generators"] if not (frees and row["committable"]))
         thermal = any(map(is_thermal, units))
@@ -135,7 +136,10 @@ class Scenario:
         inputs, outages = self._inputs, self.settings.outages
         rates = (row["outage_rate"] for row in (*inputs.units, *inputs.tables["lines"]))
         by_chance = outages.unit_rate or outages.line_rate or any(rates)
-        return not (inputs.series or inputs.tables["events"] or by_chance or self.carries_state)
+        seasonal = any(row["july_share"] is not None for row in inputs.tables["availability"])
+        return not (
+            inputs.series or inputs.tables["events"] or seasonal or by_chance or self.carries_state
+        )
 
     def outages(self, day: date | str) -> tuple[str, ...]:
         """What is out on that day, by an event or by chance: "line 2-4", "unit G1"."""
@@ -218,6 +222,7 @@ def _checked(inputs: Inputs, findings: Findings) -> Scenario:
     reading_warnings = tuple(findings.warnings)
     check_tables(inputs, findings)
     check_trade(inputs, findings)
+    check_costs(inputs, findings)
     check_settings(inputs, findings)
     findings.raise_faults()
     return Scenario(inputs, reading_warnings, tuple(findings.warnings))

@@ -13,7 +13,7 @@ from scenarios.reading.inputs import Inputs
 from scenarios.reading.time_series import Series
 from scenarios.reading.typed_rows import Row
 from scenarios.schema.columns import Column
-from scenarios.schema.settings import PERIOD_MINUTES, Settings
+from scenarios.schema.settings import LONG_PERIOD_MINUTES, PERIOD_MINUTES, Settings
 from scenarios.schema.tables import (
     ELEMENT_TABLES,
     FORMAT_VERSION,
@@ -128,7 +128,7 @@ def _series(name: str, stored: dict[str, Any]) -> Series:
     )
     if (
         not TABLES[name].has_profiles
-        or series.minutes not in PERIOD_MINUTES
+        or series.minutes not in PERIOD_MINUTES + LONG_PERIOD_MINUTES
         or len(series.scenarios) != (len(stamps) if name == "scenarios" else 0)
         or np.isinf(values).any()
         or (name == "scenarios" and series.has_gaps)

@@ -10,10 +10,10 @@ from math import inf
 import numpy as np
 
 from scenarios.checks.tables import nonnegative_profiles, shifts
-from scenarios.days.builder import cost_steps, is_renewable
+from scenarios.days.costs import is_renewable
 from scenarios.days.periods import Periods
 from scenarios.faults import FAULTS_PER_FILE, Fault, Findings, listed, shown, suggest
-from scenarios.policies.events import fuel_factors
+from scenarios.policies.events import idle_events
 from scenarios.reading.inputs import Inputs
 from scenarios.schema import limits
 from scenarios.schema.agent_settings import LEVERS
@@ -26,8 +26,6 @@ def check_settings(inputs: Inputs, findings: Findings) -> None:
         findings.add(*_mergers(inputs), *_agent_names(inputs))
     if not inputs.faulty & {"simulation.start", "simulation.days", "profiles"}:
         findings.add(*_dates(inputs))
-    if not inputs.faulty & {"market.price_floor", "market.price_cap"}:
-        _offers(inputs, findings)
     if findings.faults:
         return
     for day in inputs.dates if inputs.settings.uncertainty.scenarios > 1 else ():
@@ -134,49 +132,12 @@ def _profile_values(inputs: Inputs) -> Iterator[Fault]:
             if name in nonnegative and table != "actuals" and (values < 0).any():
                 at = int(np.argmax(values < 0))
                 cause = f"{values[at]:g} at {series.stamps[at]} is negative"
-                hint = "The profile of a generator, a bid, a reserve or a shifting load must not be"
+                hint = "The profile of a capacity, an inflow or a shifting load must not be"
                 yield Fault(cause, series.file, None, name, hint)
             if (huge := np.abs(values) * sizes.get(name, 0.0) > limits.MW).any():
                 at = int(np.argmax(huge))
                 cause = f"{values[at]:g} at {series.stamps[at]} gives more than {limits.MW:g} MW"
                 yield Fault(cause, series.file, None, name, "Profiles are multipliers, not MW")
-
-
-def _offers(inputs: Inputs, findings: Findings) -> None:
-    """No offer that an agent can make may lie below the price floor."""
-    settings, market = inputs.settings, inputs.settings.market
-    steps = cost_steps(inputs)
-    events = [r for r in inputs.tables["events"] if r["start"] and r["kind"] == "fuel_price"]
-    changes = {row["start"] for row in events}
-    changes |= {date.fromordinal((row["end"] or row["start"]).toordinal() + 1) for row in events}
-    shocks = [fuel_factors(inputs, day) for day in changes]
-    agents = {name: settings.for_agent(name) for name in settings.by_agent}
-    usual, merged = settings.for_agent(""), settings.policy.new_owners
-    for row in inputs.units:
-        owner = row.values.get("owner") or row.values.get("dso", "")
-        agent = agents.get(merged.get(owner, owner), usual)
-        lowest_mw = (
-            min(row["min_mw"], 0.0) if row["profile"] or row["min_profile"] else row["min_mw"]
-        )
-        slopes = (1.0, agent.slope, *agent.slope_range)
-        rises = sum(s.rise for s in steps.get(row["name"], ()) if s.from_mw <= lowest_mw)
-        carbon = settings.policy.carbon_price * row["emission_rate"]
-        factors = {1.0} | {shock.get(row["name"], 1.0) for shock in shocks}
-        offers = [
-            factor * (2 * row["cost_a"] * slope * lowest_mw + row["cost_b"] + rises) + carbon
-            for factor in factors
-            for slope in slopes
-        ]
-        lowest = min(offers) + min(0.0, agent.markup, agent.markup_range[0])
-        if lowest < market.price_floor:
-            cause = (
-                f"{row['name']} can offer {lowest:g} {market.currency}/MWh, which is below "
-                f"market.price_floor ({market.price_floor:g})"
-            )
-            findings.add(row.fault("cost_b", cause, "Lower the floor, or raise the offer"))
-        elif row["cost_b"] + carbon > market.price_cap and market.offer_cap is None:
-            cause = f"{row['name']} costs more than market.price_cap ({market.price_cap:g})"
-            findings.warn(row.fault("cost_b", cause))
 
 
 def _idle_keys(inputs: Inputs) -> Iterator[Fault]:
@@ -195,7 +156,6 @@ def _idle_keys(inputs: Inputs) -> Iterator[Fault]:
     if gone := [name for name in settings.by_agent if name not in inputs.gencos + inputs.dsos]:
         yield inputs.fault("policy.merge", f"the keys of {listed(gone)} no longer apply")
     needs = {
-        "carbon_price": ("an emission_rate", any(row["emission_rate"] for row in inputs.units)),
         "renewable_scale": ("a renewable unit", any(map(is_renewable, inputs.units))),
         "storage_scale": ("storage", inputs.tables["storage"] or inputs.tables["grid_storage"]),
         "responsive_price": ("policy.responsive_share", policy.responsive_share),
@@ -211,10 +171,7 @@ def _idle_keys(inputs: Inputs) -> Iterator[Fault]:
     for name, (what, present) in needs.items():
         if not present and getattr(policy, name) != type(policy).model_fields[name].default:
             yield inputs.fault(f"policy.{name}", f"has no effect without {what}")
-    dates = inputs.dates
-    for row in inputs.tables["events"]:
-        if row["start"] > dates[-1] or (row["end"] or row["start"]) < dates[0]:
-            yield row.fault("start", f"the event is outside the run, {dates[0]} to {dates[-1]}")
+    yield from idle_events(inputs)
 
 
 def _short_days(inputs: Inputs) -> Iterator[Fault]:

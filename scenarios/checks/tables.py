@@ -20,7 +20,8 @@ def check_tables(inputs: Inputs, findings: Findings) -> None:
     _references(inputs, findings)
     _feeder_nodes(inputs, findings)
     for check in (_presence, _names, _lines, _units, _blocks, _dsos, _radial, _storage, _events):
-        findings.add(*check(inputs))
+        # Each fault looks for a close name, and only the first few of a file are shown.
+        findings.add(*islice(check(inputs), 40 * FAULTS_PER_FILE))
     for doubt in _doubts(inputs):
         findings.warn(doubt)
 
@@ -188,6 +189,9 @@ def _storage(inputs: Inputs) -> Iterator[Fault]:
     for row in (row for name in STORE_TABLES for row in inputs.tables[name]):
         yield from _above(row, "soc_min_mwh", "soc_initial_mwh")
         yield from _above(row, "soc_initial_mwh", "soc_max_mwh")
+    for row in inputs.tables["grid_storage"]:
+        if row["inflow_profile"] and row["inflow_mw"] == 0 and "inflow_mw" not in row.edits:
+            yield row.fault("inflow_mw", "is blank or 0, so the profile has nothing to multiply")
     for row in inputs.tables["feeder_nodes"]:
         if shifts(row) and min(row["load_mw"], row["constant_load_mw"]) < 0:
             yield row.fault("load_mw", "a negative load cannot shift", "Set its shares to 0")
@@ -198,10 +202,10 @@ def shifts(row: Row) -> bool:
 
 
 def nonnegative_profiles(inputs: Inputs) -> set[str]:
-    """Those of generators, bids, reserves and shifting loads."""
+    """Those of generators, bids, reserves, inflows, availability and shifting loads."""
     shifting = [row for row in inputs.tables["feeder_nodes"] if shifts(row)]
     capacities = {row["profile"] for row in (*inputs.units, *shifting)} - {""}
-    return capacities | inputs.followed("demand_bids", "reserves")
+    return capacities | inputs.followed("demand_bids", "reserves", "grid_storage", "availability")
 
 
 def _events(inputs: Inputs) -> Iterator[Fault]:

@@ -8,7 +8,8 @@ from math import inf
 import numpy as np
 
 from scenarios.days.builder import both_ways
-from scenarios.days.thermal import names_in, providers
+from scenarios.days.groups import labels, names_in
+from scenarios.days.thermal import is_freed, providers
 from scenarios.faults import Fault, Findings, listed, shown, suggest
 from scenarios.policies.edits import matching
 from scenarios.reading.inputs import Inputs
@@ -65,9 +66,7 @@ def _contracts(inputs: Inputs) -> Iterator[Fault]:
 
 def _reserves(inputs: Inputs) -> Iterator[Fault]:
     zones = dict.fromkeys(row["zone"] for row in inputs.tables["buses"] if row["zone"])
-    words = dict.fromkeys(
-        u[c] for u in inputs.tables["generators"] for c in ("name", "fuel") if u[c]
-    )
+    words = labels(inputs.tables["generators"])
     for row in inputs.tables["reserves"]:
         for zone in (zone for zone in names_in(row["zone"]) if zone not in zones):
             hint = suggest(zone, zones) or "Give buses.csv a column zone"
@@ -141,6 +140,13 @@ def _idle_columns(inputs: Inputs) -> Iterator[Fault]:
         committable = {spelling(row["name"]) for row in units if row["committable"]}
         if ignored := [name for name in given.names if name not in committable]:
             yield Fault(f"ignored, as no committable unit: {listed(ignored)}", given.file)
+    if inputs.settings.market.commitment == "none" and given:
+        yield Fault('has no effect while market.commitment is "none"', given.file)
+    if freed := [row for row in units if row["must_run"] and is_freed(row, inputs)]:
+        names = listed(row["name"] for row in freed)
+        yield freed[0].fault(
+            "must_run", f'has no effect while market.commitment is "none": {names}'
+        )
     for row in inputs.tables["reserves"]:
         if not providers(row, inputs):
             yield row.fault("units", f"no unit can provide {row['name']}, so all of it falls short")

@@ -12,7 +12,6 @@ from market.records import (
     Array,
     Bus,
     Contract,
-    CostStep,
     Dso,
     FeederLine,
     FeederNode,
@@ -23,30 +22,14 @@ from market.records import (
     Unit,
     demand_bid,
 )
+from scenarios.days.costs import Prices
+from scenarios.days.groups import store_markups
 from scenarios.days.periods import Periods
-from scenarios.days.thermal import given_state, reserves_of, thermal_of
-from scenarios.policies.events import fuel_factors, lines_out, units_out
+from scenarios.days.thermal import reserves_of
+from scenarios.days.units import UnitBuilder, scaled
+from scenarios.policies.events import lines_out
 from scenarios.reading.inputs import Inputs
 from scenarios.reading.typed_rows import Row
-
-
-def is_renewable(row: Row) -> bool:
-    """It follows a profile and burns nothing. A subsidy may make its cost negative."""
-    return bool(row["profile"]) and row["cost_a"] == 0 and row["cost_b"] <= 0
-
-
-def cost_steps(inputs: Inputs) -> dict[str, list[CostStep]]:
-    prices = {row["name"]: row["cost_b"] for row in inputs.units}
-    steps = defaultdict(list)
-    for row in sorted(inputs.tables["offer_blocks"], key=lambda row: row["from_mw"]):
-        if rise := row["price"] - prices.get(row["unit"], row["price"]):
-            steps[row["unit"]].append(CostStep(row["from_mw"], rise))
-        prices[row["unit"]] = row["price"]
-    return dict(steps)
-
-
-def _scaled(amount: float, scale: float) -> float:
-    return amount * scale if scale else 0.0  # no limit, scaled by 0, is 0
 
 
 class DayBuilder:
@@ -56,12 +39,8 @@ class DayBuilder:
         self.tables = inputs.tables
         self.policy = inputs.settings.policy
         self.inputs, self.time = inputs, Periods(inputs, day)
-        self.periods, self.given = self.time.stamps, self.time.of_table("commitment")
-        self.steps = cost_steps(inputs)
-        self.fuel_factors = fuel_factors(inputs, day)
-        self.units_out = units_out(inputs, day)
-        if not self.policy.dso_generators:
-            self.units_out |= {row["name"] for row in self.tables["feeder_generators"]}
+        self.periods, self.units = self.time.stamps, UnitBuilder(inputs, day, self.time)
+        self.spreads = store_markups(inputs)
         out = lines_out(inputs, day)
         self.lines = tuple(
             self._line(row) for row in self.tables["lines"] if row["line"] not in out
@@ -74,18 +53,20 @@ class DayBuilder:
 
     def build(self, profiles: Mapping[str, Array]) -> MarketDay:
         shapes, tables = self.time.shapes(profiles), self.tables
+        prices = Prices(self.inputs, shapes)
+        units = self.units.build(shapes, prices)
         day = MarketDay(
             periods=self.periods,
             hours=self.time.hours,
             buses=tuple(Bus(row["bus"], self._load(row, shapes)) for row in tables["buses"]),
             lines=self.lines,
             units=(
-                *(self._unit(r, self._owner(r), r["bus"], shapes) for r in tables["generators"]),
+                *(units[row["name"]] for row in tables["generators"]),
                 *(_bid(row, shapes) for row in tables["demand_bids"]),
                 *self._responsive(tables["buses"], "bus", LOADS, shapes),
             ),
-            dsos=tuple(self._dso(row, shapes) for row in tables["dsos"]),
-            storage=tuple(map(self._grid_storage, tables["grid_storage"])),
+            dsos=tuple(self._dso(row, units, shapes) for row in tables["dsos"]),
+            storage=tuple(self._grid_storage(row, shapes) for row in tables["grid_storage"]),
             links=tuple(_link(row, shapes) for row in self.links),
             contracts=tuple(
                 Contract(
@@ -97,6 +78,7 @@ class DayBuilder:
                 for r in tables["contracts"]
             ),
             lookahead=self.time.lookahead,
+            carbon_price=prices.carbon,
         )
         if not tables["reserves"]:
             return day
@@ -137,33 +119,7 @@ class DayBuilder:
             and row["emergency_mw"] * self.policy.line_rating_scale,
         )
 
-    def _unit(self, row: Row, owner: str, bus: str, shapes: Mapping[str, Array]) -> Unit:
-        name = row["name"]
-        is_out = name in self.units_out
-        growth = self.policy.renewable_scale if is_renewable(row) else 1.0
-        size = 0.0 if is_out else growth
-        max_mw = _scaled(row["max_mw"], size) * shapes[row["profile"]]
-        fuel = self.fuel_factors.get(name, 1.0)
-        return Unit(
-            name=name,
-            owner=owner,
-            bus=bus,
-            cost_a=row["cost_a"] * fuel,
-            cost_b=row["cost_b"] * fuel + self.policy.carbon_price * row["emission_rate"],
-            min_mw=np.minimum(_scaled(row["min_mw"], size) * shapes[row["min_profile"]], max_mw),
-            max_mw=max_mw,
-            cost_c=_scaled(row["cost_c"] * fuel, size),
-            steps=tuple(
-                CostStep(step.from_mw * growth, step.rise * fuel)
-                for step in self.steps.get(name, ())
-                if fuel and growth
-            ),
-            emission_rate=row["emission_rate"],
-            thermal=thermal_of(row, fuel),
-            on=given_state(row, self.given, len(self.periods), is_out),
-        )
-
-    def _dso(self, row: Row, shapes: Mapping[str, Array]) -> Dso:
+    def _dso(self, row: Row, units: Mapping[str, Unit], shapes: Mapping[str, Array]) -> Dso:
         name, root = row["dso"], row["root_node"]
         nodes = [self._node(node, shapes) for node in self.feeder_rows["feeder_nodes", name]]
         if all(node.name != root for node in nodes):
@@ -178,10 +134,7 @@ class DayBuilder:
                 for r in self.feeder_rows["feeder_lines", name]
             ),
             units=(
-                *(
-                    self._unit(u, name, u["node"], shapes)
-                    for u in self.feeder_rows["feeder_generators", name]
-                ),
+                *(units[u["name"]] for u in self.feeder_rows["feeder_generators", name]),
                 *self._responsive(self.feeder_rows["feeder_nodes", name], "node", name, shapes),
             ),
             storage=tuple(
@@ -200,9 +153,18 @@ class DayBuilder:
         up, down = row["shift_up"] * scale, min(row["shift_down"] * scale, 1.0)
         return FeederNode(row["node"], self._load(row, shapes), up, down)
 
-    def _grid_storage(self, row: Row) -> Storage:
-        store = self._storage(row, row["bus"], True)
-        return replace(store, owner=self._owner(row), cost=row["cost"], ends_free=row["ends_free"])
+    def _grid_storage(self, row: Row, shapes: Mapping[str, Array]) -> Storage:
+        inflow = row["inflow_mw"] * shapes[row["inflow_profile"]]
+        return replace(
+            self._storage(row, row["bus"], True),
+            owner=self._owner(row),
+            cost=row["cost"],
+            ends_free=ends_free(row),
+            inflow_mw=inflow if row["inflow_mw"] else None,
+            standing_loss=row["standing_loss"],
+            end_value=row["end_value"] or 0.0,
+            usual_markup=self.spreads.get(row["name"], 0.0),
+        )
 
     def _storage(self, row: Row, place: str, in_use: bool) -> Storage:
         size, carries_over = (
@@ -213,15 +175,19 @@ class DayBuilder:
         return Storage(
             name=row["name"],
             node=place,
-            charge_mw=_scaled(row["charge_mw"], power),
-            discharge_mw=_scaled(row["discharge_mw"], power),
+            charge_mw=scaled(row["charge_mw"], power),
+            discharge_mw=scaled(row["discharge_mw"], power),
             soc_min_mwh=row["soc_min_mwh"] * size,
-            soc_max_mwh=_scaled(row["soc_max_mwh"], size),
+            soc_max_mwh=scaled(row["soc_max_mwh"], size),
             soc_initial_mwh=row["soc_initial_mwh"] * size,
             charge_efficiency=row["charge_efficiency"],
             discharge_efficiency=row["discharge_efficiency"],
             soc_final_mwh=row["soc_initial_mwh"] * size if carries_over else None,
         )
+
+
+def ends_free(store: Row) -> bool:
+    return store["ends_free"] or store["end_value"] is not None
 
 
 def _bid(row: Row, shapes: Mapping[str, Array]) -> Unit:

@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from market.records import Array, MarketDay, Reserve, Thermal
-from scenarios.policies.edits import matching
+from scenarios.days.groups import members, names_in
 from scenarios.reading.inputs import Inputs
 from scenarios.reading.typed_rows import Row
 from scenarios.schema.columns import spelling
@@ -16,6 +16,11 @@ def is_thermal(row: Row) -> bool:
     """Whether it has a state that carries over."""
     ramps = (row.values.get(name, inf) for name in ("ramp_up_mw", "ramp_down_mw"))
     return bool(row.values.get("committable")) or min(ramps) < inf
+
+
+def is_freed(row: Row, inputs: Inputs) -> bool:
+    """Whether it is committable in a market that commits nothing."""
+    return inputs.settings.market.commitment == "none" and bool(row.values.get("committable"))
 
 
 def thermal_of(row: Row, fuel: float) -> Thermal | None:
@@ -45,16 +50,10 @@ def given_state(row: Row, given: Mapping[str, Array], periods: int, is_out: bool
     return np.zeros(periods) if is_out else np.nan_to_num(own, nan=1.0) if row["must_run"] else own
 
 
-def names_in(cell: str) -> list[str]:
-    return [name.strip() for name in cell.split("+") if name.strip()]
-
-
 def providers(reserve: Row, inputs: Inputs) -> list[Row]:
-    units, zones = inputs.tables["generators"], names_in(reserve["zone"])
-    words = {word for unit in units for word in (unit["name"], unit["fuel"]) if word}
-    chosen = {w for pattern in names_in(reserve["units"] or "*") for w in matching(pattern, words)}
+    zones = names_in(reserve["zone"])
     buses = {row["bus"] for row in inputs.tables["buses"] if row["zone"] in zones or not zones}
-    return [u for u in units if u["bus"] in buses and {u["name"], u["fuel"]} & chosen]
+    return [u for u in members(reserve["units"], inputs.tables["generators"]) if u["bus"] in buses]
 
 
 def reserves_of(inputs: Inputs, day: MarketDay, shapes: Mapping[str, Array]) -> Iterator[Reserve]:

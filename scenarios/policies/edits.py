@@ -105,8 +105,9 @@ def _named_row(
         if column not in given
     ]
     needed = {column.name for column in table.columns if column.required} - set(table.key)
-    # Where nothing else is required, as for a bus, only the name said twice shows the intent.
-    missing = sorted((needed or {table.key[-1]}) - given)
+    # Where nothing else is required, as for a bus, the name said twice shows the intent.
+    signs = [*table.added_by, table.key[-1]]
+    missing = sorted(needed - given) if needed or given & set(signs) else signs[:1]
     if not missing and "*" not in first.name:
         return _new_row([*keys, *cells], table, findings)
     adding = "" if "*" in first.name else f"To add the row, also give {listed(missing, 9)}"

@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from scenarios.faults import Fault
 from scenarios.reading.time_series import Series
 from scenarios.reading.typed_rows import Row, Tables
+from scenarios.schema.columns import spelling
 from scenarios.schema.settings import Settings
 from scenarios.schema.tables import LOAD_TABLES, TABLES, UNIT_TABLES
 
@@ -44,14 +45,26 @@ class Inputs:
         return self.tables["generators"] + self.tables["grid_storage"]
 
     def followed(self, *tables: str) -> set[str]:
-        """The profiles that these tables name, or that any does."""
-        return {
-            row[column.name]
-            for name in tables or self.tables
-            for column in TABLES[name].columns
-            if column.refers_to == "profiles"
-            for row in self.tables[name]
-        } - {""}
+        """The profiles that these tables name, or that any table or key does."""
+        by_key = set() if tables else {self.carbon_profile}
+        return by_key.union(
+            {
+                row[column.name]
+                for name in tables or self.tables
+                for column in TABLES[name].columns
+                if column.refers_to == "profiles"
+                for row in self.tables[name]
+            }
+        ) - {""}
+
+    @property
+    def carbon_profile(self) -> str:
+        return spelling(self.settings.policy.carbon_profile)
+
+    @property
+    def price_profiles(self) -> set[str]:
+        costs = {row["cost_profile"] for row in self.units}
+        return (self.followed("fuels") | costs | {self.carbon_profile}) - {""}
 
     @property
     def dsos(self) -> tuple[str, ...]:

@@ -44,6 +44,7 @@ class Table:
     columns: tuple[Column, ...]
     required: bool = False
     has_profiles: bool = False  # every further column is a profile
+    added_by: tuple[str, ...] = ()  # where no cell is required: those that show a row is meant
 
     @cached_property
     def by_name(self) -> dict[str, Column]:

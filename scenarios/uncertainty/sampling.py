@@ -189,7 +189,8 @@ def _from_errors(inputs: Inputs, day: date, forecast: Array) -> tuple[Array, Arr
     past_days = _usable_past(inputs, day)
     size = len(past_days) or max(settings.sample, settings.scenarios)
     load_names = inputs.followed(*LOAD_TABLES, "demand_bids")
-    certain = inputs.followed() - load_names - inputs.followed(*UNIT_TABLES)
+    supply_names = inputs.followed(*UNIT_TABLES, "grid_storage") - inputs.price_profiles
+    certain = inputs.followed() - load_names - supply_names
     loads = np.array([name in load_names for name in profiles.names])
     sigma = np.where(loads, settings.load_sigma, settings.renewable_sigma)
     modelled = ~np.isin(profiles.names, list(certain)) & (settings.source != "history")
@@ -204,7 +205,9 @@ def _from_errors(inputs: Inputs, day: date, forecast: Array) -> tuple[Array, Arr
     errors = np.where(modelled, _with_moments(errors, weights, sigma * forecast), errors)
     highest = np.nanmax(profiles.values[: profiles.days[day].stop], axis=0, initial=1.0)
     lowest = np.where(forecast < 0, -np.inf, 0.0)
-    return weights, np.clip(forecast + errors, lowest, np.where(loads, np.inf, highest))
+    prices = np.isin(profiles.names, list(inputs.price_profiles))
+    lowest[:, prices] = -np.inf
+    return weights, np.clip(forecast + errors, lowest, np.where(loads | prices, np.inf, highest))
 
 
 def _with_moments(errors: Array, weights: Array, deviation: Array) -> Array:

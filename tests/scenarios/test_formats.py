@@ -13,7 +13,7 @@ import pytest
 from market.clearing import clear
 from scenarios import InputError, Scenario, bundled_scenarios, load_scenario, write_scenario
 from scenarios.reading.sources import BUNDLED
-from scenarios.schema.tables import ADDED_TABLES, TABLES
+from scenarios.schema.tables import ADDED_IN, ADDED_TABLES, TABLES
 from scripts.bundled_profiles import make_thermal_days, make_year
 from scripts.input_reference import PAGE, updated
 
@@ -44,11 +44,26 @@ def test_format_2_still_opens(form):
         stored = Scenario.from_json((FIXTURES / "format-2.json").read_text(encoding="utf-8"))
         assert stored.fingerprint == scenario.fingerprint
         scenario = stored
-    assert all(len(scenario.table(name)) for name in ADDED_TABLES)
+    assert all(len(scenario.table(name)) for name in ADDED_IN[2])
     day = scenario.forecast("2025-01-01")[0].day
     assert day.buses[1].load_mw == pytest.approx([72, 81, 90])
     assert (day.lookahead, day.links[0].efficiency, day.units[1].on[0]) == (1, 0.9, 1)
     assert scenario.actual("2025-01-01").buses[1].load_mw[0] == pytest.approx(0.9 * 82)
+
+
+@pytest.mark.parametrize("form", ["folder", "json"])
+def test_format_3_still_opens(form):
+    scenario = load_scenario(FIXTURES / "format-3")
+    if form == "json":
+        stored = Scenario.from_json((FIXTURES / "format-3.json").read_text(encoding="utf-8"))
+        assert stored.fingerprint == scenario.fingerprint
+        scenario = stored
+    assert all(len(scenario.table(name)) for name in ADDED_IN[3])
+    day = scenario.forecast("2025-01-15")[0].day
+    (gas, other), (lake,) = day.units, day.storage
+    assert [*gas.cost_b, *other.cost_b, *gas.max_mw] == pytest.approx([47, 83, 2, 1, 180, 90])
+    assert (gas.usual.markup, gas.usual.at_minimum, lake.usual_markup) == (4, -20, 5)
+    assert (list(lake.inflow_mw), lake.standing_loss, lake.end_value) == ([4, 2], 0.01, 30)
 
 
 def test_json_and_pickle_keep_everything(ieee):
@@ -61,7 +76,7 @@ def test_json_and_pickle_keep_everything(ieee):
 @pytest.mark.parametrize(
     ("damage", "expected"),
     [
-        (lambda d: d.update(format_version=3), "needs a newer gridgame"),
+        (lambda d: d.update(format_version=4), "needs a newer gridgame"),
         (lambda d: d.pop("tables"), "is damaged"),
         (lambda d: d["tables"]["buses"][0].update(load_mw="1"), "is damaged"),
         (lambda d: d["tables"]["buses"][0].update(load_mw=float("nan")), "is damaged"),

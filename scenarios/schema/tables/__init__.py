@@ -1,11 +1,11 @@
 """Every input table and column, declared once. Reading, checking and the reference follow it."""
 
-from scenarios.schema.tables import feeders, grid, series, stores, trade, units
+from scenarios.schema.tables import feeders, grid, groups, series, stores, trade, units
 from scenarios.schema.tables.series import PROFILE_VALUE as PROFILE_VALUE
 from scenarios.schema.tables.units import COMMITMENT_COLUMNS as COMMITMENT_COLUMNS
 
-FORMAT_VERSION = 2  # each has only added tables, columns and keys to the one before
-READABLE_VERSIONS = ("1", "2")
+FORMAT_VERSION = 3  # each has only added tables, columns and keys to the one before
+READABLE_VERSIONS = ("1", "2", "3")
 RESERVED_AGENTS = ("(loads)", "(congestion rent)")
 
 _TABLES = (
@@ -13,6 +13,9 @@ _TABLES = (
     grid.LINES,
     grid.LINKS,
     units.GENERATORS,
+    units.FUELS,
+    groups.MARKUPS,
+    groups.AVAILABILITY,
     stores.GRID_STORAGE,
     trade.DEMAND_BIDS,
     trade.CONTRACTS,
@@ -36,15 +39,20 @@ UNIT_TABLES = ("generators", "feeder_generators")
 LOAD_TABLES = ("buses", "feeder_nodes")
 STORE_TABLES = ("storage", "grid_storage")
 WITH_GAPS = ("actuals", "commitment")
-ADDED_TABLES: tuple[str, ...] = (
-    "links",
-    "grid_storage",
-    "demand_bids",
-    "contracts",
-    "reserves",
-    "commitment",
-)
-ADDED_TABLES += ("profile_sources",)
+# The tables that each format added.
+ADDED_IN = {
+    2: (
+        "links",
+        "grid_storage",
+        "demand_bids",
+        "contracts",
+        "reserves",
+        "commitment",
+        "profile_sources",
+    ),
+    3: ("fuels", "markups", "availability"),
+}
+ADDED_TABLES = tuple(name for names in ADDED_IN.values() for name in names)
 # The column that a row's profile multiplies.
 SIZES = dict.fromkeys(LOAD_TABLES, "load_mw") | dict.fromkeys(UNIT_TABLES, "max_mw")
 SIZES |= {"demand_bids": "max_mw", "contracts": "mw", "reserves": "requirement_mw"}

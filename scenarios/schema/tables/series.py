@@ -23,7 +23,14 @@ EVENTS = Table(
         text("target", "A unit, a fuel, a line or a link; `*` matches any text"),
         Column("start", "The first day", "date", required=True),
         Column("end", "The last day; blank means `start` only", "date"),
-        number("factor", "share", 0, 1000, "For `fuel_price`: multiplies all costs", None),
+        number(
+            "factor",
+            "share",
+            0,
+            1000,
+            "For `fuel_price`: multiplies the fuel's price, or without an `efficiency` all costs",
+            None,
+        ),
     ),
 )
 PROFILE_SOURCES = Table(
@@ -36,10 +43,11 @@ PROFILE_SOURCES = Table(
         Column(
             "holds",
             "`mw` and `mwh` (a period) are shared among the rows that follow the profile, by "
-            "their size. A `shape` is scaled to a peak of 1",
+            "their size. A `shape` is scaled to a peak of 1. A `price` is taken as it is, may have "
+            "any step up to a month, and holds until its next value",
             blank="",
             required=True,
-            choices=("multipliers", "mw", "mwh", "shape"),
+            choices=("multipliers", "mw", "mwh", "shape", "price"),
         ),
         number("base_mw", "MW", 1e-9, MW, "Divides the values, in place of that size", None),
         text("zone", "In a table with a row for each zone", required=False),

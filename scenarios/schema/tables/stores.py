@@ -1,6 +1,6 @@
 """Storage on the grid, and the columns that it shares with storage in feeders."""
 
-from scenarios.schema.columns import Table, flag, limit, needed, number, share, text
+from scenarios.schema.columns import Table, flag, limit, needed, number, profile, share, text
 from scenarios.schema.limits import MW, PRICE
 
 STORE_COLUMNS = (
@@ -26,5 +26,16 @@ GRID_STORAGE = Table(
         *STORE_COLUMNS,
         number("cost", "$/MWh", 0, PRICE, "Of each MWh fed in"),
         flag("ends_free", "It may end a clearing at any level, and goes on from there"),
+        number("inflow_mw", "MW", 0, MW, "Stored energy that arrives, and may be spilled"),
+        profile("inflow_profile", "Multiplies `inflow_mw`; blank means constant"),
+        number("standing_loss", "share", 0, 0.999, "Of its stored energy, lost in an hour"),
+        number(
+            "end_value",
+            "$/MWh",
+            0,
+            PRICE,
+            "The worth of a stored MWh at the end of a clearing, which then ends free",
+            None,
+        ),
     ),
 )

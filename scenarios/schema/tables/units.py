@@ -2,7 +2,17 @@
 
 from math import inf
 
-from scenarios.schema.columns import Column, Table, flag, limit, needed, number, profile, text
+from scenarios.schema.columns import (
+    Column,
+    Table,
+    flag,
+    limit,
+    needed,
+    number,
+    profile,
+    share,
+    text,
+)
 from scenarios.schema.limits import HOURS, MW, PRICE
 from scenarios.schema.tables.grid import OUTAGE_RATE
 
@@ -20,9 +30,11 @@ GENERATOR_COLUMNS = (
         "The constant or no-load cost, c, while it is on",
     ),
     number("emission_rate", "t/MWh", -100, 100, "Emissions, charged at `policy.carbon_price`"),
-    text("fuel", "A label that events and reserves can name", required=False),
+    text("fuel", "A row of fuels.csv, or just a label by which to name groups", required=False),
     OUTAGE_RATE,
     profile("min_profile", "Multiplies `min_mw`; blank means constant"),
+    share("efficiency", "MWh of output for a MWh of fuel, whose cost then adds to b", None, 0.01),
+    profile("cost_profile", "Multiplies `cost_b`; blank means constant"),
 )
 
 
@@ -75,6 +87,20 @@ GENERATORS = Table(
         *COMMITMENT_COLUMNS,
     ),
     required=True,
+)
+FUELS = Table(
+    "fuels",
+    "[What fuels cost](costs.md), for the units that have an `efficiency`.",
+    ("fuel",),
+    (
+        text("fuel", "Name, as in the units' `fuel`"),
+        number(
+            "price", "$/MWh", -PRICE, PRICE, "Of a MWh of fuel; blank: 1, given a profile", None
+        ),
+        profile("profile", "Multiplies `price`; blank means constant"),
+        number("emission_rate", "t/MWh", -100, 100, "Of a MWh of fuel"),
+    ),
+    added_by=("price", "profile"),
 )
 OFFER_BLOCKS = Table(
     "offer_blocks",

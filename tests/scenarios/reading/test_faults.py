@@ -56,7 +56,7 @@ def test_all_faults_come_together_each_with_its_place(folder):
         ("policy.merge=GENCO1+DSO", "unknown GENCO 'DSO'"),
         ("policy.merge=GENCO1", "needs two or more"),
         ("policy.merge=GENCO1+GENCO2;GENCO2+GENCO3", "'GENCO2' is named twice"),
-        ("format_version=3", "A newer format needs a newer gridgame"),
+        ("format_version=4", "A newer format needs a newer gridgame"),
         ("generators.G11.max_mw=3", "generators has no row 'G11'. Did you mean 'G1'?"),
         ("buses.15.load_mw=3", "buses has no row '15'"),
         ("generators.G1.max=3", "Did you mean 'max_mw'?"),
