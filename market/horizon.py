@@ -79,7 +79,8 @@ class State:
         def store(own: Storage, levels: dict[str, float]) -> Storage:
             if own.name not in levels or (own.soc_final_mwh is None and not own.ends_free):
                 return own
-            level = min(max(levels[own.name], own.soc_min_mwh), own.soc_max_mwh)
+            lowest = 0.0 if own.standing_loss else own.soc_min_mwh
+            level = min(max(levels[own.name], lowest), own.soc_max_mwh)
             return replace(own, soc_initial_mwh=level)
 
         return replace(

@@ -67,6 +67,9 @@ class FleetSchedule:
     footroom_price: Array
 
 
+BY_STORE = ("charge", "discharge", "soc", "worth", "spill")  # the fields of an Outcome
+
+
 def _nothing() -> Array:
     return np.zeros((0, 0))
 
@@ -86,10 +89,11 @@ class Outcome:
     relaxation: tuple[Relaxation, ...] = ()
     least_cost: "Outcome | None" = None  # what sets the MCP's limit, and the source of `lmp`
     unconstrained: "Outcome | None" = None  # redispatch: the market without line limits
-    charge: Array = field(default_factory=_nothing)  # these four by MarketDay.storage
+    charge: Array = field(default_factory=_nothing)  # these five by MarketDay.storage
     discharge: Array = field(default_factory=_nothing)
     soc: Array = field(default_factory=_nothing)
     worth: Array = field(default_factory=_nothing)
+    spill: Array = field(default_factory=_nothing)  # MW of stored energy
     sent: Array = field(default_factory=_nothing)  # by link, at from_bus
     sent_back: Array = field(default_factory=_nothing)  # at to_bus
     fleet: FleetSchedule | None = None  # if the day has ramps or reserves

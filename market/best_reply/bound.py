@@ -13,6 +13,7 @@ from market.least_cost.solve import least_cost
 from market.offers import AnyOffer, Offer, with_offers
 from market.problem import islands
 from market.problem.arrays import without_line_limits
+from market.problem.levels import level_limits
 from market.problem.scale import Scale
 from market.records import Array, MarketDay, Rules
 from market.settlement.payments import contract_weights
@@ -34,8 +35,7 @@ def profit_bound(
     `day` holds its true costs and the others' offers. `best` is the best offer known, which must
     clear, and its profit. Work ends within `tolerance` $ of that, or of what the method can show.
     """
-    stores = day.storage or any(d.storage for d in day.dsos)
-    if day.commits or day.has_fleet_limits or (day.lookahead and stores):
+    if why_no_bound(day, agent, levers[1]):
         return np.inf
     whole = kept(day), kept(with_offers(day, {agent: best[0]}))
     day, scale = whole[0], Scale.of(day, rules)
@@ -55,6 +55,23 @@ def profit_bound(
         offered = replace(offered, storage=island.storage)
         total += _island(leader, offered, goal, tolerance / unit / len(parts[0]))
     return unit * total + strikes
+
+
+def why_no_bound(day: MarketDay, agent: str, highest: Offer) -> str:
+    """What the bound does not cover on this day, or "" if it covers all."""
+    if day.commits or day.has_fleet_limits:
+        return "the market has a commitment, ramps or reserves"
+    if day.lookahead and (day.storage or any(dso.storage for dso in day.dsos)):
+        return "stores look ahead"
+    for store in day.storage:
+        if store.owner == agent and store.standing_loss:
+            withheld = level_limits(day, highest.for_store(store))
+            if not np.array_equal(level_limits(day, store), withheld):
+                return (
+                    f"by withholding, {agent} could leave the standing loss of {store.name} "
+                    "unreplaced; give it an end_value and a soc_min_mwh of 0"
+                )
+    return ""
 
 
 def _contracts(day: MarketDay, agent: str) -> tuple[dict[str, Array], float]:
@@ -89,8 +106,12 @@ def _redispatch_margin(leader: Leader) -> float:
     costs, levers, cap = leader.costs, (leader.lowest, leader.highest), leader.rules.offer_cap
     mw = np.maximum(np.abs(costs.start), np.abs(costs.end))
     steeper = 2 * costs.a * mw * max(abs(offer.slope - 1) for offer in levers)
+    own = (unit.usual for unit in leader.units)
+    usual = np.array([max(abs(u.markup), abs(u.at_minimum or 0.0)) if u else 0.0 for u in own])
     capped = np.maximum(costs.marginal(costs.upper) - min(cap, leader.rules.price_cap), 0.0)
-    margin = steeper + max(abs(offer.markup) for offer in levers) + capped
-    stored = leader.problem.resources.upper[:, leader.own_stores].sum()
-    spread = max(abs(offer.markup) for offer in levers) * stored
+    markup = max(abs(offer.markup) for offer in levers)
+    margin = steeper + markup + usual[costs.unit] + capped
+    res = leader.problem.resources
+    stored = res.upper[:, leader.own_stores & res.injects].sum()
+    spread = (markup + max((abs(s.usual_markup) for s in leader.stores), default=0.0)) * stored
     return float((margin * (costs.end - costs.start)).sum() + spread)

@@ -129,8 +129,8 @@ class PeriodModel:
             self._multiplier(r - _dot(row, self.mw)) for row, r in zip(matrix, room, strict=True)
         ]
         self.value = [
-            self._named(self.price[k] - _dot(column, prices), None)
-            for k, column in zip(problem.bus, matrix.T, strict=True)
+            self._named((self.price[k] if paid else 0.0) - _dot(column, prices), None)
+            for k, paid, column in zip(problem.bus, self.res.injects, matrix.T, strict=True)
         ]
         return _dot(room, prices) + _dot(problem.fixed[self.t], self.price)
 

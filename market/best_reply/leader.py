@@ -9,8 +9,9 @@ from market.offers import Offer
 from market.problem.arrays import Problem, build_problem, most_use
 from market.problem.blanks import ample_mw
 from market.problem.curves import Blocks, blocks_of, table
+from market.problem.levels import levels
 from market.problem.resources import GRID, Kind
-from market.records import Array, Index, MarketDay, Mask, Rules, Unit
+from market.records import Array, Index, MarketDay, Mask, Rules, Storage, Unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,10 @@ class Leader:
     @cached_property
     def units(self) -> list[Unit]:
         return [unit for unit in self.day.units if unit.owner == self.agent]
+
+    @cached_property
+    def stores(self) -> list[Storage]:
+        return [store for store in self.day.storage if store.owner == self.agent]
 
     @cached_property
     def problem(self) -> Problem:
@@ -77,6 +82,9 @@ class Leader:
         """What `costs` leaves out, over the day."""
         least = table(self.problem.periods, self.units, "min_mw")
         whole = sum(unit.hourly_cost(least[:, g]).sum() for g, unit in enumerate(self.units))
+        for store in self.stores:  # the resources' costs count from an idle store's level
+            gained = levels(self.day, store)[-1] - store.soc_initial_mwh
+            whole -= store.end_value * gained / self.day.hours
         return float(whole - self.costs.cost(self.costs.lower).sum())
 
     @cached_property

@@ -42,7 +42,8 @@ def _may_break_rule(calm: Leader, t: int, usual_price: float) -> bool:
     exporting = line[sides[calm.leaf_exports[sides]]]
     cut_off = calm.is_leaf & problem.touches[exporting].any(axis=0)
     offers = res.marginal(res.lower)[t, calm.rivals], calm.offers[0].b[t]
-    if cut_off.all() or min(own.min(initial=np.inf) for own in offers) < rules.price_floor:
+    cheapest = min(own.min(initial=np.inf) for own in offers)
+    if cut_off[problem.is_bus].all() or cheapest < rules.price_floor:
         return True
     low, high = (
         rules.price_floor - _NIL,
@@ -98,7 +99,8 @@ def price_taking_bound(leader: Leader) -> float:
             for g in range(len(leader.units))
         )
         res, own = problem.resources, leader.own_stores
-        moves = [(p - res.b[t]) * mw[t] for p in (price, lowest) for mw in (res.lower, res.upper)]
+        margins = [p * res.injects - res.b[t] for p in (price, lowest)]
+        moves = [margin * mw[t] for margin in margins for mw in (res.lower, res.upper)]
         total += float(np.max(moves, axis=0) @ own)
         if leader.sold_forward is not None:
             total -= float(np.minimum(*np.outer((price, lowest), leader.sold_forward[t])).sum())

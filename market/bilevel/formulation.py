@@ -20,6 +20,7 @@ class PeriodShape:
     weights: tuple[float, ...]  # of each trading bus and port in the balance
     bus: tuple[int, ...]  # of each resource
     flexible: tuple[bool, ...]
+    spills: tuple[int, ...]  # the resources that are paid no price
     links: tuple[int, ...]  # the resources that the operator sets
     setters: tuple[int, ...]  # resources that may set the MCP
     sides: tuple[Terms, ...]  # a side is a line in one direction; these are its PTDFs
@@ -181,9 +182,8 @@ def _feeder_limits(model: Model, shape: PeriodShape) -> None:
     rule(model, "feeder_limit", rows, lambda r: use[r] <= limit[r])
     price = _multiplier(model, "binds", rows, lambda r: room[r] - use[r])
     charge = _transposed(terms, price, len(shape.bus))
-    model.value = pyo.Expression(
-        range(len(shape.bus)), rule=lambda _, j: model.price[shape.bus[j]] - charge[j]
-    )
+    paid = [0.0 if j in shape.spills else model.price[k] for j, k in enumerate(shape.bus)]
+    model.value = pyo.Expression(range(len(paid)), rule=lambda _, j: paid[j] - charge[j])
 
 
 def _generators_optimal(model: Model) -> None:

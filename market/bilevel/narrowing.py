@@ -86,10 +86,11 @@ def _with_willing_stores(rule: Rule, cells: Ranges) -> Ranges:
         cells.price_low[:, problem.bus] - value[0],
         value[1] - cells.price_high[:, problem.bus],
     )
+    paid = problem.resources.injects
     too_low, enough, not_too_high, too_high = (cells.price_low, cells.price_high) * 2
     for _ in range(_HALVINGS):
         floor, ceiling = (too_low + enough) / 2, (not_too_high + too_high) / 2
-        own = ceiling[:, problem.bus] - below, floor[:, problem.bus] + above
+        own = (ceiling[:, problem.bus] - below) * paid, (floor[:, problem.bus] + above) * paid
         least, most = (mw @ at_bus for mw in willing_reach(problem, (low, high), value, own))
         short, over = most < cells.moved_low - 10 * NEAR, least > cells.moved_high + 10 * NEAR
         too_low, enough = np.where(short, floor, too_low), np.where(short, enough, floor)

@@ -17,6 +17,9 @@ from market.solvers.matrix import Matrix
 
 Data = dict[str, Any]
 
+_OVERFLOWS = 600.0  # an exponent
+_NO_BOUND = 1e7  # $/MWh
+
 
 @dataclass(frozen=True, eq=False)
 class Selection:
@@ -45,6 +48,7 @@ def period_shape(rule: Rule, chosen: Selection) -> PeriodShape:
         weights=tuple(problem.weight.tolist()),
         bus=tuple(problem.bus.tolist()),
         flexible=tuple(problem.resources.flexible.tolist()),
+        spills=tuple(np.flatnonzero(~problem.resources.injects).tolist()),
         links=tuple(np.flatnonzero(problem.resources.operated).tolist()),
         setters=tuple(chosen.setters.tolist()),
         sides=_terms(rule.ptdf[chosen.sides]),
@@ -165,6 +169,24 @@ def store_shape(rule: Rule) -> StoreShape:
     return StoreShape(matrix.shape[1], _terms(matrix.rows(levels)), _terms(matrix.rows(~levels)))
 
 
+def _highest_worth(rule: Rule, worth: Array) -> Array:
+    """By period and store: the highest of its movements' `worth` in any period, carried to this
+    one. Under a standing loss a MWh is worth less than one that arrives later."""
+    problem, stores = rule.problem, rule.problem.day_limits
+    own = np.full((len(problem.retention), problem.periods), -np.inf)
+    np.maximum.at(own, problem.store, worth.T)
+    highest = own.max(axis=1, keepdims=True).repeat(problem.periods, axis=1)
+    for store in np.flatnonzero(problem.retention < 1):
+        steps = np.arange(problem.periods)
+        growth = (steps - steps[:, None]) * np.log(problem.retention[store])
+        carried = (own[store] * np.exp(growth.clip(max=_OVERFLOWS))).max(axis=1)
+        highest[store] = np.where(carried > _NO_BOUND, np.inf, carried.clip(min=-_NO_BOUND))
+    # Beyond the end value, which is in the offers, what a store keeps is worth 0.
+    free = stores.store[store_rows(rule) & (stores.last == problem.periods - 1)]
+    highest[free] = highest[free].clip(min=0)
+    return highest.T
+
+
 def store_data(rule: Rule, cells: Ranges) -> Data:
     """Stored energy's worth can be clipped to the range of `value / drain` over the day, since
     that keeps every comparison in the KKT conditions. This bounds all the multipliers."""
@@ -172,12 +194,8 @@ def store_data(rule: Rule, cells: Ranges) -> Data:
     res, stores = problem.resources.take(problem.resources.flexible), problem.day_limits
     values = (value[:, problem.resources.flexible] for value in value_range(rule, cells))
     low, high = ((value - res.b) / res.drain for value in values)
-    cheapest, dearest = (np.full(len(levels), blank) for blank in (np.inf, -np.inf))
-    np.minimum.at(cheapest, problem.store, low.min(axis=0))
-    np.maximum.at(dearest, problem.store, high.max(axis=0))
-    free = stores.store[levels & (stores.last == problem.periods - 1)]  # what they keep is worth 0
-    cheapest[free], dearest[free] = cheapest[free].clip(max=0), dearest[free].clip(min=0)
-    spread = (dearest - cheapest)[stores.store[levels]]
+    cheapest, dearest = -_highest_worth(rule, -low), _highest_worth(rule, high)
+    spread = (dearest - cheapest)[stores.last[levels], stores.store[levels]]
     # A level limit beyond what the whole day could move stands in for a blank one.
     reach = 1.0 + (res.drain * (res.upper - res.lower)).sum()
     least, most = (np.clip(limit[levels], -reach, reach) for limit in (stores.lower, stores.upper))
@@ -190,10 +208,10 @@ def store_data(rule: Rule, cells: Ranges) -> Data:
         "least": least,
         "most": most,
         **_multiplier(
-            "at_max", 0 * width, width, res.drain * (high - cheapest[problem.store]) + NEAR
+            "at_max", 0 * width, width, res.drain * (high - cheapest[:, problem.store]) + NEAR
         ),
         **_multiplier(
-            "at_min", 0 * width, width, res.drain * (dearest[problem.store] - low) + NEAR
+            "at_min", 0 * width, width, res.drain * (dearest[:, problem.store] - low) + NEAR
         ),
         **_multiplier("empty", 0 * most, most - least, spread + NEAR),
         **_multiplier("full", 0 * most, most - least, spread + NEAR),

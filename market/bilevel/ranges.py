@@ -111,8 +111,8 @@ def value_spread(rule: Rule, cells: Ranges) -> tuple[Array, Array]:
 def value_range(rule: Rule, cells: Ranges) -> tuple[Array, Array]:
     """The price at each resource's own node."""
     below, above = value_spread(rule, cells)
-    bus = rule.problem.bus
-    return cells.price_low[:, bus] - below, cells.price_high[:, bus] + above
+    bus, paid = rule.problem.bus, rule.problem.resources.injects
+    return cells.price_low[:, bus] * paid - below, cells.price_high[:, bus] * paid + above
 
 
 def _narrow_eligibility(rule: Rule, cells: Ranges) -> Ranges:
@@ -169,7 +169,9 @@ def _narrow_prices(rule: Rule, cells: Ranges) -> Ranges:
     below, above = (spread + free for spread in value_spread(rule, cells))
     need = (problem.demand - problem.fixed.sum(axis=1))[cells.period]
     low, high = _in_balance(problem.weight[bus], cells.mw_low, cells.mw_high)
-    short_of_high, above_low = (part.sum(axis=1) for part in _out_of_reach(rule, cells))
+    short_of_high, above_low = (
+        (part * problem.is_bus).sum(axis=1) for part in _out_of_reach(rule, cells)
+    )
 
     def enough(mcp: Array) -> Mask:
         price = np.minimum(mcp[..., None], cells.price_high[:, bus])

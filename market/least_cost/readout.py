@@ -9,6 +9,7 @@ from market.least_cost.solve import LeastCost, node_prices
 from market.outcome import FeederSchedule, FleetSchedule, Outcome, Relaxation
 from market.problem.arrays import Problem
 from market.problem.day_limits import Row
+from market.problem.levels import left_at_end, levels
 from market.problem.point import Point
 from market.problem.resources import GRID, Kind
 from market.records import Array, Storage
@@ -27,7 +28,7 @@ def read_outcome(least: LeastCost, point: Point, price: Array, mcp: Array) -> Ou
         feeders=tuple(_feeder(least, point, d) for d in range(len(day.dsos))),
         relaxed=("",) * problem.periods,
         relaxation=(Relaxation.NONE,) * problem.periods,
-        **(_storage(problem, point, GRID, day.storage) if day.storage else {}),
+        **(_grid_storage(problem, point) if day.storage else {}),
         **(_links(problem, point.mw) if day.links else {}),
         fleet=_fleet(problem, point) if day.has_fleet_limits and problem.unbanded is None else None,
     )
@@ -65,19 +66,34 @@ def _feeder(least: LeastCost, point: Point, d: int) -> FeederSchedule:
     )
 
 
+def _grid_storage(problem: Problem, point: Point) -> dict[str, Any]:
+    stores = problem.day.storage
+    spill = _by_record(problem, point.mw, GRID, Kind.OVERFLOW, len(stores))
+    return _storage(problem, point, GRID, stores) | {"spill": spill}
+
+
 def _storage(problem: Problem, point: Point, d: int, stores: Sequence[Storage]) -> dict[str, Any]:
-    res, mw = problem.resources, point.mw
+    day, res, mw = problem.day, problem.resources, point.mw
     stored = problem.day_limits.matrix.weighted(point.store_price).reshape(mw.shape)
 
     def of_storage(values: Array) -> Array:
         return _by_record(problem, values, d, Kind.STORAGE, len(stores))
 
-    drained = of_storage(mw * res.drain).cumsum(axis=0) * problem.day.hours
+    def with_spill(values: Array) -> Array:
+        return of_storage(values) + _by_record(problem, values, d, Kind.OVERFLOW, len(stores))
+
+    drained = with_spill(mw * res.drain)
+    worth = with_spill(stored) / np.maximum(with_spill(res.drain + 0 * mw[:1]), 1e-300)
+    soc = np.empty(drained.shape)
+    for s, store in enumerate(stores):
+        soc[:, s] = levels(day, store, drained[:, s])
+        if store.end_value:
+            worth[:, s] += store.end_value * left_at_end(day, store)
     return {
         "charge": of_storage(np.maximum(-mw, 0.0)),
         "discharge": of_storage(np.maximum(mw, 0.0)),
-        "soc": np.array([store.soc_initial_mwh for store in stores]) - drained,
-        "worth": of_storage(stored) / np.maximum(of_storage(res.drain + 0 * mw[:1]), 1e-300),
+        "soc": soc,
+        "worth": worth,
     }
 
 

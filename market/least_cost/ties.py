@@ -18,6 +18,7 @@ INDIFFERENT = 1e-6  # $/MWh
 # Linear weights, above any slope of the pro-rata term (at most 2): shed last, and move no
 # storage, load or link for nothing.
 _MOVEMENT, _SHEDDING = 10.0, 1000.0
+_EARLY_SPILL = 0.01  # for each period
 
 
 def share_ties(problem: Problem, point: Point, limits: Limits, *, keep_payment: bool) -> Point:
@@ -40,6 +41,10 @@ def share_ties(problem: Problem, point: Point, limits: Limits, *, keep_payment: 
     curvature = free / np.maximum(res.upper - res.lower, 1e-6)
     rest = np.where(res.unpriced, 0.0, res.lower)
     cost = -2 * curvature * rest + _SHEDDING * (res.kind == Kind.SHED)
+    if not res.injects.all():
+        # A store spills as late as it can, which is when it is full.
+        curvature = np.where(res.injects, curvature, curvature * _EARLY_SPILL / 4)
+        cost += _EARLY_SPILL * np.outer(np.arange(problem.periods)[::-1], ~res.injects)
     moves = (free & res.unpriced).ravel()
     on_links = np.outer(point.mcp, problem.weight[problem.bus]) - res.b
     saved = np.where(res.operated, on_links, point.discount[:, problem.bus])

@@ -1,9 +1,9 @@
 """One connected grid's day as arrays: what the solvers read.
 
 `mw` always means injections by period and resource. A *trading bus* is one with a resource or a
-DSO. After them come the *ports*: one for each link's resource, and one for all reserves. A port
-is like a bus, but a MW there stands for a mix of injections at real buses. Money is in dollars an
-hour, summed over periods; the period's length enters only in stores.
+DSO. After them come the *ports*: one for each link's resource, and one for all reserves and
+spills. A port is like a bus, but a MW there stands for a mix of injections at real buses, or for
+none. Money is in dollars an hour, summed over periods; the period's length enters only in stores.
 """
 
 from dataclasses import dataclass, replace
@@ -11,8 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from market.problem.day_limits import DayLimits, fleet_limits, store_limits
+from market.problem.day_limits import DayLimits, fleet_limits, store_limits, store_records
 from market.problem.feeder import Feeder, feeder_of
+from market.problem.levels import retention
 from market.problem.network import Network, network_of, ptdf_of
 from market.problem.resources import GRID, Kind, Resources, list_resources
 from market.records import Array, Index, MarketDay, Mask, Rules
@@ -74,7 +75,8 @@ class Problem:
     @cached_property
     def anchored(self) -> Index:
         """The trading buses of DSOs and stores, whose followers answer more than one price."""
-        return np.unique(np.append(self.dso_bus, self.bus[self.resources.flexible]))
+        res = self.resources
+        return np.unique(np.append(self.dso_bus, self.bus[res.flexible & res.injects]))
 
     @cached_property
     def at_bus(self) -> Array:
@@ -113,8 +115,15 @@ class Problem:
     def store(self) -> Index:
         """Each flexible resource's store. A shiftable load is a store without level limits."""
         res = self.resources
-        own = (res.dso * len(Kind) + res.kind) * (res.record.max(initial=0) + 1) + res.record
+        kind = np.where(res.injects, res.kind, Kind.STORAGE)
+        own = (res.dso * len(Kind) + kind) * (res.record.max(initial=0) + 1) + res.record
         return np.unique(own[res.flexible], return_inverse=True)[1]
+
+    @cached_property
+    def retention(self) -> Array:
+        """By store: the share of its energy that outlasts one period."""
+        records = store_records(self.day, self.resources, self.store)
+        return np.array([retention(self.day, store) if store else 1.0 for store in records])
 
     @cached_property
     def day_limits(self) -> DayLimits:
@@ -231,9 +240,9 @@ def without_line_limits(day: MarketDay) -> MarketDay:
 
 def _ports(day: MarketDay, res: Resources, position: dict[str, int]) -> tuple[Array, Index]:
     """What each port injects at each bus, and each resource's port; -1 if it is at a bus."""
-    links, reserves = np.flatnonzero(res.operated), res.kind >= Kind.RESERVE
-    ports, port = np.zeros((len(links) + reserves.any(), len(position))), np.full(len(res), -1)
-    port[links], port[reserves] = np.arange(len(links)), len(links)
+    links, idle = np.flatnonzero(res.operated), (res.kind >= Kind.RESERVE) | ~res.injects
+    ports, port = np.zeros((len(links) + idle.any(), len(position))), np.full(len(res), -1)
+    port[links], port[idle] = np.arange(len(links)), len(links)
     for injects, j in zip(ports, links, strict=False):
         link = day.links[res.record[j]]
         ends = [position[link.from_bus], position[link.to_bus]]

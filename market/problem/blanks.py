@@ -12,18 +12,19 @@ def storage_power(day: MarketDay, store: Storage) -> tuple[float, float]:
     its energy is blank too, that is all the load of the day and the losses on it."""
     if store.charge_mw < np.inf and store.discharge_mw < np.inf:
         return store.charge_mw, store.discharge_mw
-    room = (store.soc_max_mwh - store.soc_min_mwh) / day.hours
+    room = (store.soc_max_mwh - store.soc_min_mwh * (not store.standing_loss)) / day.hours
     if np.isinf(room):
         room = _inflexible_mw(day) * len(day.periods) / store.discharge_efficiency
+    arriving = 0.0 if store.inflow_mw is None else float(store.inflow_mw.max())
     return (
         store.charge_mw if store.charge_mw < np.inf else room / store.charge_efficiency,
-        store.discharge_mw if store.discharge_mw < np.inf else room,
+        store.discharge_mw if store.discharge_mw < np.inf else room + arriving,
     )
 
 
 def final_charge(day: MarketDay, store: Storage) -> tuple[float, float]:
-    """The least and the most that it may hold at the end. It goes as far toward its target as its
-    power allows."""
+    """The least and the most that it may hold at the end, with no inflow or standing loss. It goes
+    as far toward its target as its power allows."""
     if store.ends_free:
         return store.soc_min_mwh, store.soc_max_mwh
     if store.soc_final_mwh is None:

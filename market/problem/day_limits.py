@@ -5,11 +5,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from market.problem.blanks import final_charge
 from market.problem.curves import table
 from market.problem.fleet import Ramps, directions, is_open
+from market.problem.levels import level_limits, levels, retention
 from market.problem.resources import GRID, Kind, Resources
-from market.records import Array, Index, MarketDay, Mask
+from market.records import Array, Index, MarketDay, Mask, Storage
 from market.solvers.matrix import Matrix
 
 
@@ -43,26 +43,37 @@ class DayLimits:
         )
 
 
+def store_records(day: MarketDay, res: Resources, store_of: Index) -> list[Storage | None]:
+    """By store; None for a shiftable load."""
+    first = np.flatnonzero(res.flexible)[np.unique(store_of, return_index=True)[1]]
+    return [
+        None if kind == Kind.SHIFT else (day if d == GRID else day.dsos[d]).storage[record]
+        for kind, d, record in zip(res.kind[first], res.dso[first], res.record[first], strict=True)
+    ]
+
+
 def store_limits(day: MarketDay, res: Resources, store_of: Index) -> DayLimits:
-    """Each store's row for the end of the day, then its rows for the periods before."""
+    """Each store's row for the end of the day, then its rows for the periods before. A row holds
+    how far the store is below the level that it would have if it were idle."""
     periods, flexible = len(day.periods), np.flatnonzero(res.flexible)
-    rows: list[tuple[int, int, float, float, Row]] = []
-    for store, first in zip(*np.unique(store_of, return_index=True), strict=True):
-        j = flexible[first]
-        if res.kind[j] == Kind.SHIFT:
-            rows.append((store, periods - 1, 0.0, 0.0, Row.END))
+    rows: list[tuple[int, int, float, float, Row, float]] = []
+    for store, unit in enumerate(store_records(day, res, store_of)):
+        if unit is None:
+            rows.append((store, periods - 1, 0.0, 0.0, Row.END, 1.0))
             continue
-        unit = (day if res.dso[j] == GRID else day.dsos[res.dso[j]]).storage[res.record[j]]
-        levels = *final_charge(day, unit), unit.soc_min_mwh, unit.soc_max_mwh
-        most, least, upper, lower = ((unit.soc_initial_mwh - mwh) / day.hours for mwh in levels)
-        rows.append((store, periods - 1, least, most, Row.LEVEL if unit.ends_free else Row.END))
-        rows += [(store, t, lower, upper, Row.LEVEL) for t in range(periods - 1)]
-    stores, last, lowers, uppers, kinds = np.array(rows, dtype=float).reshape(-1, 5).T
+        idle, kept = levels(day, unit), retention(day, unit)
+        most, least = (((idle - mwh) / day.hours).tolist() for mwh in level_limits(day, unit))
+        end = Row.LEVEL if unit.ends_free else Row.END
+        rows.append((store, periods - 1, least[-1], most[-1], end, kept))
+        rows += [(store, t, least[t], most[t], Row.LEVEL, kept) for t in range(periods - 1)]
+    stores, last, lowers, uppers, kinds, shares = np.array(rows, dtype=float).reshape(-1, 6).T
     pair, member = np.nonzero(stores[:, None] == store_of)
     entry, period = np.nonzero(np.arange(periods) <= last[pair, None])
-    resource = flexible[member[entry]]
-    shape = len(rows), periods * len(res)
-    matrix = Matrix(pair[entry], period * len(res) + resource, res.drain[resource], shape)
+    row, resource = pair[entry], flexible[member[entry]]
+    drain = res.drain[resource]
+    if (shares < 1).any():
+        drain = drain * shares[row] ** (last[row] - period)
+    matrix = Matrix(row, period * len(res) + resource, drain, (len(rows), periods * len(res)))
     return DayLimits(matrix, lowers, uppers, *(v.astype(np.intp) for v in (stores, last, kinds)))
 
 

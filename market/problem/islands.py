@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from market.outcome import FeederSchedule, FleetSchedule, Outcome, Relaxation
+from market.outcome import BY_STORE, FeederSchedule, FleetSchedule, Outcome, Relaxation
 from market.problem.curves import table
 from market.problem.network import joined_by
 from market.records import Array, Bus, Dso, FeederLine, FeederNode, Index, Line, MarketDay
@@ -164,7 +164,7 @@ def join(day: MarketDay, parts: Sequence[tuple[MarketDay, Outcome]]) -> Outcome:
         ),
         least_cost=nested("least_cost"),
         unconstrained=nested("unconstrained"),
-        **{name: gather(name, "storage", 0.0) for name in ("charge", "discharge", "soc", "worth")},
+        **{name: gather(name, "storage", 0.0) for name in BY_STORE},
         **{name: gather(name, "links", 0.0) for name in ("sent", "sent_back")},
         fleet=_joined_fleet(day, parts) if day.has_fleet_limits else None,
     )

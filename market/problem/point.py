@@ -22,7 +22,8 @@ class Point:
 
     def value(self, problem: Problem) -> Array:
         """The price at each resource's own node."""
-        return self.price[:, problem.bus] - self.feeder_price @ problem.feeder_matrix
+        at_bus = self.price[:, problem.bus] * problem.resources.injects
+        return at_bus - self.feeder_price @ problem.feeder_matrix
 
     def margin(self, problem: Problem) -> Array:
         """What one more MW of each resource would earn its owner."""

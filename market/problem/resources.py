@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from market.problem.blanks import ample_mw, shiftable, storage_power
+from market.problem.blanks import ample_mw, shiftable
 from market.problem.curves import blocks_of
 from market.problem.fleet import is_open, reserve_limit
+from market.problem.levels import has_inflow, inflow, left_at_end, usable_power
 from market.records import Array, Bus, Dso, FeederNode, Index, MarketDay, Mask, Rules, Storage
 
 GRID = -1  # in place of a DSO's number
@@ -22,8 +23,9 @@ class Kind(IntEnum):
     SHED = 3
     SPILL = 4  # only to explain a day that cannot clear
     LINK = 5  # what it sends: forward if its `place` is 0, and back if it is 1
-    RESERVE = 6  # of the unit `record`, for the product `place`
-    SHORTFALL = 7  # of the product `place`
+    OVERFLOW = 6  # what a store spills of its inflow
+    RESERVE = 7  # of the unit `record`, for the product `place`
+    SHORTFALL = 8  # of the product `place`
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,12 @@ class Resources:
     @cached_property
     def flexible(self) -> Mask:
         """Those that tie periods together."""
-        return (self.kind == Kind.SHIFT) | (self.kind == Kind.STORAGE)
+        return (self.kind == Kind.SHIFT) | (self.kind == Kind.STORAGE) | ~self.injects
+
+    @cached_property
+    def injects(self) -> Mask:
+        """All but a store's spill, which leaves the store and is paid no price."""
+        return self.kind != Kind.OVERFLOW
 
     @cached_property
     def operated(self) -> Mask:
@@ -82,7 +89,7 @@ class Resources:
 
 @dataclass(frozen=True, eq=False)
 class _Flat:
-    """A resource with one price."""
+    """A resource with one price in each period."""
 
     kind: Kind
     dso: int
@@ -91,7 +98,7 @@ class _Flat:
     lower: Array
     upper: Array
     drain: float = 0.0
-    b: float = 0.0
+    b: float | Array = 0.0
 
 
 def list_resources(day: MarketDay, rules: Rules, last_resort: Kind | None) -> Resources:
@@ -110,7 +117,9 @@ def list_resources(day: MarketDay, rules: Rules, last_resort: Kind | None) -> Re
     labels = [(Kind.BLOCK, *owners[g]) for g in blocks.unit]
     labels += [(r.kind, r.dso, r.record, r.place) for r in flat]
     kind, dso, record, place = np.array(labels, dtype=np.intp).reshape(-1, 4).T
-    ones = np.ones((periods, 1))
+    offers = np.empty((periods, len(flat)))
+    for j, resource in enumerate(flat):
+        offers[:, j] = resource.b
     return Resources(
         kind,
         dso,
@@ -120,7 +129,7 @@ def list_resources(day: MarketDay, rules: Rules, last_resort: Kind | None) -> Re
         np.column_stack([blocks.lower, *(r.lower for r in flat)]),
         np.column_stack([blocks.upper, *(r.upper for r in flat)]),
         np.hstack([blocks.a, np.zeros((periods, len(flat)))]),
-        np.hstack([blocks.b, ones * [r.b for r in flat]]),
+        np.hstack([blocks.b, offers]),
     )
 
 
@@ -151,8 +160,12 @@ def _storage(
 ) -> Iterator[_Flat]:
     ones = np.ones(len(day.periods))
     for s, store in enumerate(stores):
-        charge, discharge = storage_power(day, store)
-        if (min if store.returns else max)(charge, discharge) <= 0:
+        # A MWh that leaves the store costs what it would have been worth at the end.
+        saved = store.end_value * left_at_end(day, store) if store.end_value else 0.0
+        place, (charge, discharge) = position[store.node], usable_power(day, store)
+        if has_inflow(store):
+            yield _Flat(Kind.OVERFLOW, d, s, place, 0 * ones, inflow(day, store), 1.0, saved)
+        if max(charge, discharge) <= 0:
             continue
         if store.charge_efficiency == store.discharge_efficiency == 1 and not store.cost:
             sides = [(-charge, discharge, 1.0, 0.0)]
@@ -162,8 +175,8 @@ def _storage(
                 (0.0, discharge, 1 / store.discharge_efficiency, store.cost),
             ]
         for lower, upper, drain, cost in sides:
-            place = position[store.node]
-            yield _Flat(Kind.STORAGE, d, s, place, lower * ones, upper * ones, drain, cost)
+            limits = lower * ones, upper * ones
+            yield _Flat(Kind.STORAGE, d, s, place, *limits, drain, cost + drain * saved)
 
 
 def _links(day: MarketDay, ample: float) -> Iterator[_Flat]:

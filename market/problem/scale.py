@@ -17,7 +17,7 @@ _HIGHEST_CAP = 65536.0
 
 _IN_PRICE = {"price", "mcp", "lmp", "value", "worth"}
 _IN_MW = {"dispatch", "flow", "shed", "import_mw", "shift", "charge", "discharge", "soc"}
-_IN_MW |= {"sent", "sent_back", "reserve", "shortfall"}
+_IN_MW |= {"sent", "sent_back", "reserve", "shortfall", "spill"}
 _IN_PRICE |= {field.name for field in fields(FleetSchedule)} - _IN_MW
 
 
@@ -95,6 +95,7 @@ class Scale:
             steps=tuple(CostStep(s.from_mw / self.mw, s.rise / self.price) for s in unit.steps),
             cost_c=unit.cost_c / self.money,
             thermal=unit.thermal and self._thermal(unit.thermal),
+            usual=unit.usual and self._both(unit.usual, "freed_minimum_mw", "markup at_minimum"),
         )
 
     def _thermal(self, limits: Thermal) -> Thermal:
@@ -106,7 +107,7 @@ class Scale:
 
     def _store(self, store: Storage) -> Storage:
         sizes = "charge_mw discharge_mw soc_min_mwh soc_max_mwh soc_initial_mwh soc_final_mwh"
-        return self._both(store, sizes, "cost")
+        return self._both(store, f"{sizes} inflow_mw", "cost end_value usual_markup")
 
     def _both(self, record: Any, sizes: str, prices: str) -> Any:
         return _divided(_divided(record, self.mw, sizes), self.price, prices)

@@ -10,7 +10,7 @@ import numpy as np
 from market.outcome import Outcome
 from market.records import LOADS, Array, MarketDay, Rules
 from market.settlement import payments
-from market.settlement.costs import dso_cost, link_cost, store_costs, unit_costs
+from market.settlement.costs import dso_cost, link_cost, stock_costs, store_costs, unit_costs
 
 CONGESTION_RENT = "(congestion rent)"
 
@@ -97,6 +97,7 @@ def period_costs(rules: Rules, day: MarketDay, outcome: Outcome) -> dict[str, Ar
     )
     if day.storage:
         costs = store_costs(day.storage, outcome.discharge, day.hours)
+        costs += stock_costs(day.storage, outcome.soc)
         for store, cost in zip(day.storage, costs.T, strict=True):
             found[store.owner] += cost
     for dso, feeder in zip(day.dsos, outcome.feeders, strict=True):

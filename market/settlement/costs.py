@@ -8,6 +8,7 @@ import numpy as np
 from market.outcome import FeederSchedule, Outcome
 from market.problem.curves import blocks_of, table
 from market.problem.fleet import limits_of
+from market.problem.levels import levels
 from market.records import Array, Dso, MarketDay, Rules, Storage, Unit
 
 
@@ -43,6 +44,17 @@ def unit_costs(units: Sequence[Unit], mw: Array, hours: float) -> Array:
 
 def store_costs(stores: Sequence[Storage], discharge: Array, hours: float) -> Array:
     return discharge * [store.cost for store in stores] * hours
+
+
+def stock_costs(stores: Sequence[Storage], soc: Array) -> Array:
+    """By period and store: the fall in the worth of its energy, at its end value."""
+    before = [[store.soc_initial_mwh for store in stores]]
+    return -np.diff(soc, axis=0, prepend=before) * [store.end_value for store in stores]
+
+
+def stored_value(day: MarketDay, outcome: Outcome) -> float:
+    """The rise over the day in the worth of what the grid's stores hold."""
+    return 0.0 - float(stock_costs(day.storage, outcome.soc).sum()) if day.storage else 0.0
 
 
 def link_cost(day: MarketDay, outcome: Outcome) -> Array:
@@ -95,13 +107,15 @@ def offered_costs(units: Sequence[Unit], rules: Rules, mw: Array, hours: float) 
 
 
 def offered_total(day: MarketDay, rules: Rules, outcome: Outcome) -> float:
-    """What the least-cost dispatch minimises: all offers, shed load and reserves that fall
-    short."""
+    """What the least-cost dispatch minimises: all offers, shed load, reserves that fall short,
+    and the end value of the stored energy that is used or spilled."""
     total = sum(offered_costs(u, rules, mw, day.hours).sum() for u, mw in fleets(day, outcome))
     shed = outcome.shed.sum() + sum(feeder.shed.sum() for feeder in outcome.feeders)
     total += rules.price_cap * shed * day.hours + link_cost(day, outcome).sum()
     if day.storage:
         total += store_costs(day.storage, outcome.discharge, day.hours).sum()
+        used = [levels(day, store)[-1] for store in day.storage] - outcome.soc[-1]
+        total += used @ [store.end_value for store in day.storage]
     if outcome.fleet:
         penalty = table(len(day.periods), day.reserves, "penalty")
         total += (outcome.fleet.shortfall * penalty).sum() * day.hours

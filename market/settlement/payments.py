@@ -7,7 +7,13 @@ import numpy as np
 from market.outcome import ClearingError, Outcome
 from market.problem.curves import table
 from market.records import Array, Contract, Dso, MarketDay, Rules, Unit
-from market.settlement.costs import extra_offered_cost, link_cost, offered_costs, store_costs
+from market.settlement.costs import (
+    extra_offered_cost,
+    link_cost,
+    offered_costs,
+    stock_costs,
+    store_costs,
+)
 
 
 def bus_columns(day: MarketDay, records: Sequence[Unit] | Sequence[Dso]) -> list[int]:
@@ -43,7 +49,8 @@ def dso_revenue(day: MarketDay, rules: Rules, outcome: Outcome) -> Array:
 
 
 def store_revenue(day: MarketDay, outcome: Outcome) -> Array:
-    """By period and store on the grid. Redispatch is paid the spread that it asked for."""
+    """By period and store on the grid. Redispatch is paid the spread that it asked for, and the
+    end value of the energy that it uses."""
     if not day.storage:
         return np.zeros((len(day.periods), 0))
     position, traded = (
@@ -52,6 +59,7 @@ def store_revenue(day: MarketDay, outcome: Outcome) -> Array:
     )
     price = outcome.price[:, [position[store.node] for store in day.storage]]
     moved = store_costs(day.storage, outcome.discharge - traded.discharge, day.hours)
+    moved += stock_costs(day.storage, outcome.soc) - stock_costs(day.storage, traded.soc)
     return price * (traded.discharge - traded.charge) * day.hours + moved
 
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from market.outcome import Outcome, Relaxation, VerificationError
 from market.problem.fleet import bands
+from market.problem.levels import usable_power
 from market.records import Array, Index, Mask
 from market.verification.audit import Audit
 from market.verification.nodal import posted
-from market.verification.physics import power_limits
 
 # The rule's own words, in the day's units: above its minimum, below the MCP, at its limit.
 _RUNS, _DISCOUNTED, _AT = 2e-7, 1e-7, 1e-6
@@ -114,9 +114,8 @@ class _Rule:
     @property
     def _moving(self) -> Mask:
         """By store on the grid: whether it has a choice."""
-        stores = self.audit.day.storage
-        limits = power_limits(self.audit, stores) > 0
-        return np.where([s.returns for s in stores], limits.all(axis=0), limits.any(axis=0))
+        day = self.audit.day
+        return np.array([max(usable_power(day, store)) > 0 for store in day.storage], dtype=bool)
 
     def mcp_limit(self, dispatch: Array, level: Index) -> Array:
         """The highest MCP that may stand beside a discount."""

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from market.outcome import FeederSchedule, Outcome
-from market.problem.blanks import final_charge, shiftable, storage_power
+from market.problem.blanks import shiftable, storage_power
+from market.problem.levels import inflow, level_limits
 from market.records import Array, Dso, Storage, Unit
 from market.verification.audit import VOLTAGE_TOLERANCE, Audit
 from market.verification.fleet import check_fleet
@@ -64,6 +65,17 @@ def power_limits(audit: Audit, stores: Sequence[Storage]) -> Array:
     return np.array([storage_power(audit.day, store) for store in stores]).reshape(-1, 2).T
 
 
+def soc_limits(audit: Audit, stores: Sequence[Storage]) -> Array:
+    """The least and the most, each by period and storage."""
+    limits = [level_limits(audit.day, store) for store in stores]
+    return np.reshape(limits, (len(stores), 2, len(audit.day.periods))).transpose(1, 2, 0)
+
+
+def inflows(audit: Audit) -> Array:
+    """By period and store on the grid."""
+    return np.column_stack([inflow(audit.day, store) for store in audit.day.storage])
+
+
 def _check_units(audit: Audit, units: Sequence[Unit], mw: Array) -> None:
     limits = audit.table(units, "min_mw"), audit.table(units, "max_mw")
     audit.within(mw, *limits, "the output limit of", units)
@@ -85,15 +97,21 @@ def _check_storage(audit: Audit, stores: Sequence[Storage], plan: FeederSchedule
     charge, discharge = power_limits(audit, stores)
     audit.within(plan.charge, 0.0, charge, "the charging of", stores)
     audit.within(plan.discharge, 0.0, discharge, "the discharging of", stores)
-    limits = audit.table(stores, "soc_min_mwh"), audit.table(stores, "soc_max_mwh")
-    audit.within(plan.soc, *limits, "the state of charge of", stores)
+    least, most = soc_limits(audit, stores)
+    lowest = np.minimum(least, audit.table(stores, "soc_min_mwh"))
+    highest = audit.table(stores, "soc_max_mwh")
+    audit.within(plan.soc, lowest, highest, "the state of charge of", stores)
     gain = plan.charge * audit.table(stores, "charge_efficiency")
     gain -= plan.discharge / audit.table(stores, "discharge_efficiency")
-    gained = plan.soc - audit.table(stores, "soc_initial_mwh")
-    error = np.abs(gained - gain.cumsum(axis=0) * audit.day.hours)
-    audit.require(error, audit.mw, "the energy balance of", stores)
-    least, most = np.reshape([final_charge(audit.day, store) for store in stores], (-1, 2)).T
-    audit.within(plan.soc[-1:], least, most, "the day's final charge of", stores)
+    if isinstance(plan, Outcome):
+        arrives = inflows(audit)
+        audit.within(plan.spill, 0.0, arrives, "the spill of", stores)
+        gain += arrives - plan.spill
+    before = np.vstack([audit.table(stores, "soc_initial_mwh")[:1], plan.soc[:-1]])
+    kept = (1 - audit.table(stores, "standing_loss")) ** audit.day.hours
+    error = (plan.soc - kept * before - gain * audit.day.hours).cumsum(axis=0)
+    audit.require(np.abs(error), audit.mw, "the energy balance of", stores)
+    audit.within(plan.soc[-1:], least[-1], most[-1], "the day's final charge of", stores)
 
 
 def _check_feeder(audit: Audit, dso: Dso, feeder: FeederSchedule) -> None:

@@ -10,12 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from market.outcome import FeederSchedule, Outcome
-from market.problem.blanks import final_charge, shiftable
+from market.problem.blanks import shiftable
+from market.problem.levels import usable_power
 from market.records import Array, Dso, Storage
 from market.verification.audit import Audit
 from market.verification.fleet import fleet_regret
 from market.verification.nodal import check_feeder_values
-from market.verification.physics import power_limits
+from market.verification.physics import inflows, soc_limits
 from market.verification.topology import map_of
 
 
@@ -96,20 +97,22 @@ def _of_storage(
     audit: Audit, stores: Sequence[Storage], plan: FeederSchedule | Outcome, price: Array
 ) -> Array:
     """By store."""
-    worth, limits, hours = plan.worth, power_limits(audit, stores), audit.day.hours
-    # What cannot come back cannot leave.
-    charge, discharge = limits * (limits.all(axis=0) | ~np.array([s.returns for s in stores], bool))
+    worth, hours = plan.worth, audit.day.hours
+    charge, discharge = np.reshape([usable_power(audit.day, s) for s in stores], (-1, 2)).T
     in_margin = worth * audit.table(stores, "charge_efficiency") - price
     out_margin = price - audit.table(stores, "cost")
     out_margin = out_margin - worth / audit.table(stores, "discharge_efficiency")
     gain = np.maximum(in_margin, 0.0) * charge - in_margin * plan.charge
     gain += np.maximum(out_margin, 0.0) * discharge - out_margin * plan.discharge
-    # Energy that is held gains or loses with its worth. No level is beyond a day's charging.
+    # Energy that is held gains or loses with its worth. No level is beyond a day's filling.
     reach = audit.table(stores, "soc_initial_mwh") + charge * len(price) * hours
-    least, most = np.reshape([final_charge(audit.day, store) for store in stores], (-1, 2)).T
-    emptiest = np.vstack([audit.table(stores, "soc_min_mwh")[1:], least])
-    fullest = np.minimum(np.vstack([audit.table(stores, "soc_max_mwh")[1:], most]), reach)
-    rise = np.diff(worth, axis=0, append=0 * worth[:1])
-    rise[-1] *= least < most
-    held = rise * (np.where(rise > 0, fullest, emptiest) - plan.soc)
+    if isinstance(plan, Outcome):
+        arrives = inflows(audit)
+        gain += np.maximum(-worth, 0.0) * arrives + worth * plan.spill
+        reach = reach + arrives.sum(axis=0) * hours
+    emptiest, fullest = soc_limits(audit, stores)
+    kept = (1 - audit.table(stores, "standing_loss")) ** hours
+    rise = np.vstack([(kept * worth)[1:], audit.table(stores, "end_value")[:1]]) - worth
+    rise[-1] *= emptiest[-1] < fullest[-1]
+    held = rise * (np.where(rise > 0, np.minimum(fullest, reach), emptiest) - plan.soc)
     return (gain + held / hours).sum(axis=0)
