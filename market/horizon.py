@@ -45,6 +45,7 @@ class State:
     grid_soc_mwh: dict[str, float] = field(default_factory=dict)
     output_mw: dict[str, float] = field(default_factory=dict)
     hours: dict[str, float] = field(default_factory=dict)  # on for so long; negative: off
+    shares: dict[str, list[list[float]]] = field(default_factory=dict)  # Thermal.initial_shares
 
     @classmethod
     def after(
@@ -98,7 +99,8 @@ class State:
             return unit
         hours = self.hours.get(unit.name, unit.thermal.initial_hours)
         limits = replace(unit.thermal, initial_mw=self.output_mw[unit.name], initial_hours=hours)
-        return replace(unit, thermal=limits)
+        shares = tuple((since, share) for since, share in self.shares.get(unit.name, ()))
+        return replace(unit, thermal=replace(limits, initial_shares=shares))
 
 
 def _hours_after(unit: Unit, hours: float) -> float:

@@ -94,6 +94,7 @@ class Scale:
             cost_b=unit.cost_b / self.price,
             steps=tuple(CostStep(s.from_mw / self.mw, s.rise / self.price) for s in unit.steps),
             cost_c=unit.cost_c / self.money,
+            part=unit.part and _divided(unit.part, self.mw, "min_mw max_mw"),
             thermal=unit.thermal and self._thermal(unit.thermal),
             usual=unit.usual and self._both(unit.usual, "freed_minimum_mw", "markup at_minimum"),
         )

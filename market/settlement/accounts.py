@@ -62,13 +62,13 @@ def settle(
         for agent, role in roles.items()
     ]
     left = of_links = float(link_cost(*delivered).sum())
-    if rules.pricing == "lmp":
+    if rules.is_nodal:
         left = _collected(true_day, outcome.price, positions(offered_day, outcome))
         if real_time:
             changes = (change for _, change in deviations(offered_day, outcome, real_time))
             left += _collected(true_day, real_time.outcome.price, changes)
     loads = Account(LOADS, "loads", -sum(account.revenue for account in accounts) - left, 0.0)
-    if rules.pricing == "lmp" or any(link.cost or link.reverse_cost for link in true_day.links):
+    if rules.is_nodal or any(link.cost or link.reverse_cost for link in true_day.links):
         return (*accounts, loads, Account(CONGESTION_RENT, "rent", left, of_links))
     return (*accounts, loads)
 

@@ -9,6 +9,7 @@ from market.outcome import FeederSchedule, Outcome
 from market.problem.curves import blocks_of, table
 from market.problem.fleet import limits_of
 from market.problem.levels import levels
+from market.problem.shares import shared_switching_cost
 from market.records import Array, Dso, MarketDay, Rules, Storage, Unit
 
 
@@ -17,6 +18,8 @@ def switching_cost(unit: Unit, hours: float) -> Array | float:
     limits = limits_of(unit)
     if unit.on is None or not (limits.startup_costs or limits.shutdown_cost):
         return 0.0
+    if unit.part:
+        return shared_switching_cost(unit, hours)
     costs, off = np.zeros(len(unit.on)), max(-limits.initial_hours, 0.0)
     for t, on in enumerate(unit.on > 0):
         if on and off:

@@ -1,6 +1,7 @@
 """What the operator pays each unit, store and DSO, by period. A bid's revenue is negative."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def unit_revenue(day: MarketDay, rules: Rules, outcome: Outcome) -> Array:
     revenue = outcome.price[:, columns] * traded.dispatch
     if outcome.unconstrained:
         revenue += extra_offered_cost(day.units, rules, traded.dispatch, outcome.dispatch)
-    elif rules.pricing != "lmp":
+    elif not rules.is_nodal:
         must_run = np.maximum(table(len(day.periods), day.units, "min_mw"), 0.0)
         revenue += (outcome.mcp - outcome.price)[:, columns] * must_run
     return revenue * day.hours
@@ -92,7 +93,14 @@ def uplift(day: MarketDay, rules: Rules, outcome: Outcome) -> Array:
     if not day.commits:
         return np.zeros(len(day.units))
     committable = [unit.on is not None for unit in day.units]
-    return np.maximum(-offered_profit(day, rules, outcome), 0.0) * committable
+    profit = offered_profit(day, rules, outcome)
+    if rules.pricing == "elmp" and outcome.least_cost:
+        # These prices may also lie below the offer of a unit that needs no commitment.
+        ends = (table(len(day.periods), day.units, name) for name in ("min_mw", "max_mw"))
+        idle = replace(outcome, dispatch=np.clip(0.0, *ends), fleet=None)
+        profit = np.where(committable, profit, profit - offered_profit(day, rules, idle))
+        return np.maximum(-profit, 0.0) * [not unit.is_bid for unit in day.units]
+    return np.maximum(-profit, 0.0) * committable
 
 
 def contract_weights(day: MarketDay, contract: Contract) -> Array:
