@@ -9,7 +9,6 @@ from market.settlement.welfare import PARTS
 from sim.compare.measures import MEASURES
 from sim.console import number
 from sim.money import priced
-from sim.report import charts
 from sim.report.market import over_time, stacked
 from sim.report.page import Figure, Section, table
 from sim.report.timeline import Timeline
@@ -55,13 +54,9 @@ def welfare_section(totals: Mapping[str, float]) -> Section:
     parts = pd.Series(
         {MEASURES[name].label: totals[name] for name in PARTS if abs(totals[name]) > 1e-6}
     )
-    caption = "Inelastic load is valued at the price cap, so compare runs, not levels."
+    caption = "All load is valued at the price cap, so compare runs, not levels."
     rows = [
         *((label, number(value)) for label, value in parts.items()),
         ("Welfare", number(totals["welfare"])),
     ]
-    # Beside a surplus that is mostly the cap, the other parts would not show.
-    drawn = charts.bars("Welfare", caption, parts, "$") if totals["responsive_mwh"] else None
-    return Section(
-        "Welfare", [drawn, table("Who gets it", ("Part", priced("$")), rows, caption=caption)]
-    )
+    return Section("Welfare", [table("Who gets it", ("Part", priced("$")), rows, caption=caption)])
