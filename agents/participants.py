@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import mesa
@@ -15,6 +15,7 @@ from agents.strategies.roth_erev import RothErev
 from market.horizon import first_periods
 from market.offers import AnyOffer, Offer, can_be_offered, daily_part, single_levers
 from market.outcome import VerificationError
+from market.problem.fleet import committed_like
 from market.records import Dso, MarketDay, Storage, Unit
 from market.settlement.costs import dso_cost, store_costs, unit_costs
 from market.trading import Session, Trading
@@ -131,7 +132,7 @@ class GencoAgent(Participant):
         day, outcome = session.delivered
         mine = [g for g, unit in enumerate(day.units) if unit.owner == self.name]
         units = [
-            unit if unit.on is None else replace(unit, on=day.units[g].on)
+            committed_like(unit, day.units[g])
             for unit, g in zip(self.units[scenario], mine, strict=True)
         ]
         cost = unit_costs(units, outcome.dispatch[:, mine], day.hours).sum()

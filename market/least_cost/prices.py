@@ -157,9 +157,9 @@ def _support(
     limits = Matrix.stack(
         in_periods(problem, problem.feeder_matrix[row], period), stores.matrix.rows(held)
     )
-    value = Matrix.beside(
-        prices.take((steps[:, None] * buses + problem.bus).ravel()), -limits.transposed()
-    )
+    paid = prices.take((steps[:, None] * buses + problem.bus).ravel())
+    paid = replace(paid, value=paid.value * res.injects[paid.row % len(res)])
+    value = Matrix.beside(paid, -limits.transposed())
     marginal = res.marginal(mw).ravel()
     sizes = [periods, len(spreads.cost), len(row), int(held.sum())]
     lower = [spreads.mcp_lower, np.zeros(sizes[1] + sizes[2]), np.where(at_lower, -np.inf, 0)[held]]

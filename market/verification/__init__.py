@@ -16,6 +16,7 @@ _ON_GRID = {
     "dispatch": "units",
     "charge": "storage",
     "discharge": "storage",
+    "spill": "storage",
     "sent": "links",
     "sent_back": "links",
 }
