@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from market.least_cost.dispatch import Limits, Watched, dispatch
+from market.least_cost.merit_order import by_merit_order
 from market.least_cost.prices import lowest_nodal_prices
 from market.least_cost.ties import INDIFFERENT, share_ties
 from market.outcome import ClearingError
@@ -41,7 +42,7 @@ def _is_short(problem: Problem) -> bool:
     return not problem.day.links and bool((most < problem.demand - 1e-6).any())
 
 
-def _merit_order(problem: Problem) -> Array:
+def _rough_dispatch(problem: Problem) -> Array:
     """Roughly the dispatch with no limits and idle stores. It tells which limits to watch."""
     res = problem.resources
     offers = ~res.flexible & problem.is_bus[problem.bus]
@@ -62,7 +63,7 @@ def _merit_order(problem: Problem) -> Array:
 
 def _dispatch(problem: Problem, limits: Limits) -> tuple[Point, Array] | None:
     """A day that is short in some periods is first tried with no load shed in the others."""
-    res, rough = problem.resources, _merit_order(problem)
+    res, rough = problem.resources, _rough_dispatch(problem)
     watched = Watched.around(problem, rough)
     sheds = res.kind == Kind.SHED
     short = (rough @ sheds > 0)[:, None]
@@ -76,6 +77,10 @@ def _dispatch(problem: Problem, limits: Limits) -> tuple[Point, Array] | None:
 
 
 def _solve(problem: Problem) -> LeastCost | None:
+    no_shed = tuple(map(np.zeros_like, problem.feeder_load))
+    if cleared := by_merit_order(problem):
+        lmp = np.repeat(cleared.mcp[:, None], problem.network.size, axis=1)
+        return LeastCost(problem, cleared, lmp, no_shed)
     limits = Limits.physical(problem)
     found = _dispatch(problem, limits)
     priced = found and lowest_nodal_prices(problem, *found)
@@ -92,7 +97,7 @@ def _solve(problem: Problem) -> LeastCost | None:
         problem,
         share_ties(problem, point, limits, keep_payment=False),
         point.mcp[:, None] - problem.network.congestion_prices(line_price),
-        tuple(map(np.zeros_like, problem.feeder_load)),
+        no_shed,
     )
 
 
