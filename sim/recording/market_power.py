@@ -1,16 +1,18 @@
 """Indices of market power in one scenario of a day. They ignore line limits and storage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import nan
 from typing import Any
 
 import numpy as np
 
 from market.outcome import Outcome
-from market.records import Array, MarketDay, Unit
-from market.settlement.costs import fleets
+from market.records import Array, MarketDay, Rules, Unit
+from market.settlement.costs import extra_offered_cost, fleets
+from market.trading import Session
 
 AT_LIMIT = 1e-7  # of the unit's highest output
+ROUNDING = 1e-9  # of a payment
 
 
 @dataclass(frozen=True)
@@ -28,21 +30,36 @@ class _Supply:
     revenue: float = 0.0
     margin: float = 0.0
 
-    def add(self, unit: Unit, mw: Array, price: Array) -> None:
-        sold, near = np.maximum(mw, 0.0), AT_LIMIT * float(np.abs(mw).max()) + 1e-12
+    def add(self, unit: Unit, mw: Array, price: Array, final: Array) -> None:
+        """`mw` is what the market bought at `price`, and `final` is the output after redispatch."""
+        sold = np.maximum(np.minimum(mw, final), 0.0)
+        near = AT_LIMIT * float(np.abs(mw).max()) + 1e-12
         # At a true limit or a cost step the cost curve is vertical: the margin there is rent.
         above_cost = np.maximum(price - unit.marginal_cost(mw + near), 0.0)
         below_cost = np.minimum(price - unit.marginal_cost(mw), 0.0)
         margin = above_cost * (mw < unit.max_mw - near)
         margin += below_cost * (mw > unit.min_mw + near)
         self.capacity = self.capacity + np.maximum(unit.max_mw, 0.0)
-        self.output += float(sold.sum())
+        self.output += float(np.maximum(final, 0.0).sum())
         self.revenue += float(sold @ price)
         self.margin += float(sold @ margin)
 
+    def add_raised(self, unit: Unit, offer: Unit, rules: Rules, mw: Array, final: Array) -> None:
+        """Output that redispatch adds is paid its offer, not the market's price."""
+        before, after = np.maximum(mw, 0.0), np.maximum(np.maximum(mw, final), 0.0)
+        paid = float(extra_offered_cost([offer], rules, before[:, None], after[:, None]).sum())
+        cost = replace(unit, on=None, cost_c=0.0).hourly_cost
+        margin = paid - float((cost(after) - cost(before)).sum())
+        self.revenue += paid
+        self.margin += margin if abs(margin) > ROUNDING * abs(paid) else 0.0
 
-def market_power(true_day: MarketDay, outcome: Outcome) -> MarketPower:
-    supply = _supply_by_agent(true_day, outcome)
+
+def market_power(
+    true_day: MarketDay, outcome: Outcome, session: Session | None = None
+) -> MarketPower:
+    """`session` has the offers at which redispatch was paid. Without it, they are true costs."""
+    offered, rules = (session.offered, session.rules) if session else (true_day, Rules())
+    supply = _supply_by_agent(true_day, offered, rules, outcome)
     nodes = [node for dso in true_day.dsos for node in dso.nodes]
     demand = sum((bus.load_mw for bus in true_day.buses), sum(node.load_mw for node in nodes))
     for units, mw in fleets(true_day, outcome):
@@ -81,18 +98,26 @@ def market_power(true_day: MarketDay, outcome: Outcome) -> MarketPower:
     return MarketPower(system, agents)
 
 
-def _supply_by_agent(day: MarketDay, outcome: Outcome) -> dict[str, _Supply]:
+def _supply_by_agent(
+    day: MarketDay, offered: MarketDay, rules: Rules, outcome: Outcome
+) -> dict[str, _Supply]:
     names = [*day.gencos, *sorted(dso.name for dso in day.dsos)]
     supply = {name: _Supply(np.zeros(len(day.periods))) for name in names}
-    bus_price = dict(zip((bus.name for bus in day.buses), outcome.price.T, strict=True))
-    for unit, mw in zip(day.units, outcome.dispatch.T, strict=True):
-        if not unit.is_bid:
-            supply[unit.owner].add(unit, mw, bus_price[unit.bus])
-    for dso, feeder in zip(day.dsos, outcome.feeders, strict=True):
-        node_price = dict(zip((node.name for node in dso.nodes), feeder.price.T, strict=True))
-        for unit, mw in zip(dso.units, feeder.dispatch.T, strict=True):
+    traded = outcome.unconstrained or outcome
+    markets: list[tuple[Any, Array, Array]] = [(day.buses, traded.price, traded.dispatch)]
+    markets += [
+        (dso.nodes, feeder.price, feeder.dispatch)
+        for dso, feeder in zip(day.dsos, traded.feeders, strict=True)
+    ]
+    for (places, prices, bought), (units, _), (offers, output) in zip(
+        markets, fleets(day, outcome), fleets(offered, outcome), strict=True
+    ):
+        price = dict(zip((place.name for place in places), prices.T, strict=True))
+        for unit, offer, mw, final in zip(units, offers, bought.T, output.T, strict=True):
             if not unit.is_bid:
-                supply[dso.name].add(unit, mw, node_price[unit.bus])
+                supply[unit.owner].add(unit, mw, price[unit.bus], final)
+                if (final > mw).any():
+                    supply[unit.owner].add_raised(unit, offer, rules, mw, final)
     return supply
 
 
