@@ -14,7 +14,7 @@ from scenarios import InputError, Scenario, load_scenario
 from sim.console import warn
 from sim.execution.runner import run_into
 from sim.execution.sweeps import SweepPlan, sweep_into
-from sim.results.csv_tables import read_table
+from sim.results.common_scale import open_table, welfare_caution
 from sim.results.export import refresh_tables
 from sim.results.folder import open_results, read_description
 from sim.workers import ClusterLostError, open_pool
@@ -65,7 +65,7 @@ class Results:
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self.table_names:
             raise KeyError(f"no table {name!r}; there are: {', '.join(self.table_names)}")
-        return read_table(self.folder, name)
+        return open_table(self.folder, name)
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name.startswith("_") or name == "folder":
@@ -90,6 +90,8 @@ def load_results(folder: str | Path) -> Results:
     if (status := read_description(folder)["status"]) != "complete":
         refresh_tables(folder)
         warn(f"{folder} is not complete ({status}), so its tables hold only what was finished")
+    if caution := welfare_caution(Path(folder)):
+        warn(f"{folder}: {caution}")
     return Results(folder)
 
 

@@ -15,11 +15,17 @@ from scenarios.schema.settings import Settings
 from sim.compare.measures import MEASURES, OPTIONAL, POLICY_FLAGS, display_order, measure_of
 from sim.compare.policies import Policy, Replication, read_policies
 from sim.results.stored import StoredResults
+from sim.results.welfare_scale import VALUE
 
 CONFIDENCE = 0.95
 _HALF_A_CENT = 0.005
 _NIL = 1e-6  # differences below this are rounding in the stored tables
 _PROBLEMS_NAMED = 3
+_LOAD_VALUED = {
+    "welfare": ["grid_load_mwh", "feeder_load_mwh"],
+    "consumer_surplus": ["grid_load_mwh"],
+    "dso_surplus": ["feeder_load_mwh"],
+}
 
 _COLUMNS = {
     "policies": "policy baseline replications days first_day last_day open_gap flags",
@@ -79,8 +85,10 @@ def compare(folders: Sequence[str | Path], baseline: int | str = 0) -> Compariso
     if len(currencies) > 1:
         notes.append(f"Money is in {' and '.join(currencies)}, and is compared with no conversion.")
     dates, date_notes = _dates_to_compare(policies)
-    values = {policy.label: _values(policy, dates[policy.label]) for policy in policies}
+    values = {p.label: _values(p, dates[p.label], base.price_cap) for p in policies}
+    notes += _welfare_notes(policies, base, values)
     rows: dict[str, list[Any]] = {name: [] for name in _COLUMNS}
+    in_use = _metrics_in(*values.values())
     for policy in policies:
         own, days = values[policy.label], dates[policy.label]
         flags = []
@@ -89,15 +97,14 @@ def compare(folders: Sequence[str | Path], baseline: int | str = 0) -> Compariso
             rows["differences"] += _differences(policy, base, own, values[base.label], flags)
         about = (len(own), len(days), min(days), max(days), own["open_gap"].mean(skipna=False))
         rows["policies"].append((policy.label, policy is base, *about, " ".join(flags)))
-        for metric in _metrics_in(own):
+        for metric in (name for name in in_use if name in own and own[name].notna().any()):
             sample = own[metric].dropna()
             rows["metrics"].append((policy.label, metric, *_mean_interval(sample), len(sample)))
     rows["settings"] = list(_settings_that_differ(policies))
     rows["notes"] = [(note,) for note in (*date_notes, *notes, *_replication_notes(values))]
-    return Comparison(
-        **{name: pd.DataFrame(rows[name], columns=_COLUMNS[name].split()) for name in rows},
-        currency=" or ".join(currencies),
-    )
+    tables = {name: pd.DataFrame(rows[name], columns=_COLUMNS[name].split()) for name in rows}
+    tables["policies"][VALUE] = base.price_cap
+    return Comparison(**tables, currency=" or ".join(currencies))
 
 
 def _baseline(policies: list[Policy], wanted: int | str) -> Policy:
@@ -129,6 +136,35 @@ def _equilibrium_notes(policy: Policy) -> Iterator[str]:
         )
 
 
+def _welfare_notes(
+    policies: list[Policy], base: Policy, values: dict[str, pd.DataFrame]
+) -> Iterator[str]:
+    if any(policy.price_cap != base.price_cap for policy in policies):
+        yield (
+            "The price caps differ. Welfare, the surpluses and all consumers' cost value load at "
+            f"the baseline's, {base.price_cap:,g} a MWh."
+        )
+    reference = values[base.label]
+    if other := [name for name, own in values.items() if _loads_differ("welfare", own, reference)]:
+        yield f"{_some(other)}: the load is not the baseline's, so welfare cannot be compared."
+    if blank := [name for name, own in values.items() if own["welfare"].isna().any()]:
+        yield f"An earlier release kept too little of {_some(blank)} to put welfare on this scale."
+
+
+def _some(labels: list[str]) -> str:
+    more = len(labels) - _PROBLEMS_NAMED
+    return "; ".join(labels[:_PROBLEMS_NAMED]) + (f" and {more} more" if more > 0 else "")
+
+
+def _loads_differ(metric: str, own: pd.DataFrame, reference: pd.DataFrame) -> bool:
+    """In any pair of replications, for a metric that values load."""
+    if metric not in _LOAD_VALUED:
+        return False
+    after, before = (t[_LOAD_VALUED[metric]].sum(axis=1, skipna=False) for t in (own, reference))
+    change = (after - before).fillna(own["load_mwh"] - reference["load_mwh"])
+    return bool((change.abs() > _NIL + 1e-12 * reference["load_mwh"].max()).any())
+
+
 def _dates_to_compare(policies: list[Policy]) -> tuple[dict[str, set[str]], list[str]]:
     """The days that all share, unless there are none or a sweep varies them on purpose."""
     own = {policy.label: policy.dates for policy in policies}
@@ -148,9 +184,12 @@ def _dates_to_compare(policies: list[Policy]) -> tuple[dict[str, set[str]], list
     return dict.fromkeys(own, shared), [note]
 
 
-def _values(policy: Policy, dates: set[str]) -> pd.DataFrame:
+def _values(policy: Policy, dates: set[str], value_of_lost_load: float) -> pd.DataFrame:
     """Replication by metric."""
-    rows = {number: run.metrics(dates) for number, run in policy.replications.items()}
+    rows = {
+        number: run.metrics(dates, value_of_lost_load)
+        for number, run in policy.replications.items()
+    }
     return pd.DataFrame.from_dict(rows, orient="index").astype(float)
 
 
@@ -211,6 +250,7 @@ def _differences(
             ),
             "not_significant": low <= 0 <= high and low < high,
             "ownership": ownership and ":" in metric,
+            "different_loads": _loads_differ(metric, own, reference),
             "not_converged": not converged
             and metric.startswith(("strategic_", "epsilon", "deadweight")),
             "within_range": any(

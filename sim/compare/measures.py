@@ -44,13 +44,22 @@ MEASURES = {
     "welfare": Measure(
         "Welfare",
         "$",
-        "The value of the load served, less its cost. Inelastic load is worth the cap.",
+        "The surpluses, profits, rent and carbon revenue together. All load is worth the price "
+        "cap, which in a comparison is the baseline's.",
     ),
     "consumer_surplus": Measure(
-        "Consumers' surplus", "$", "That value on the grid, less what it pays."
+        "Consumers' surplus", "$", "The worth of the grid's load, less what it pays and forgoes."
     ),
-    "dso_surplus": Measure("DSOs' surplus", "$", "That value in the feeders, less the DSOs' cost."),
+    "dso_surplus": Measure(
+        "DSOs' surplus", "$", "The worth of the feeders' load, less the DSOs' cost."
+    ),
     "rent": Measure("Congestion rent", "$", "What nodal prices leave with the operator."),
+    "carbon_revenue": Measure(
+        "Carbon revenue", "$", "What the carbon price raises. It is a part of production cost."
+    ),
+    "stored_value": Measure(
+        "Rise in stored value", "$", "Of stored energy, at its end value. It counts as profit."
+    ),
     "contract_payment": Measure(
         "Contracts", "$", "What the loads pay on contracts for differences."
     ),
@@ -62,6 +71,7 @@ MEASURES = {
         "To GENCOs and DSOs, for their changes from the day-ahead schedule.",
     ),
     "real_time_cost": Measure("Production cost in real time", "$", "Of the dispatch that was run."),
+    "real_time_shed_mwh": Measure("Shed load in real time", "MWh", "Demand not served."),
     "responsive_mwh": Measure("Responsive load", "MWh", "What the demand bids bought."),
     "profit": Measure(
         "Profit",
@@ -119,6 +129,7 @@ MARKS = {
     "below_gap": ("g", "no larger than the solver's gap, so it may not be real"),
     "not_significant": ("n", "the 95 % confidence interval includes zero"),
     "ownership": ("o", "ownership differs, so the agent may not hold the same units"),
+    "different_loads": ("l", "the loads differ, so welfare cannot be compared"),
     "not_converged": ("e", "a search found no equilibrium"),
     "within_range": ("r", "inside the range of the equilibria found, so its sign is not settled"),
 }
@@ -138,6 +149,8 @@ def display_order(metric: str) -> tuple[int, str]:
 # Most scenarios have none of these. They are left out where they are zero throughout.
 OPTIONAL = (
     "rent",
+    "carbon_revenue",
+    "stored_value",
     "dso_surplus",
     "contract_payment",
     "uplift",

@@ -13,9 +13,11 @@ import pandas as pd
 from scenarios import InputError
 from sim.compare.measures import MEASURES
 from sim.recording.metrics import FIRST_TOTALS, summarise
+from sim.results.earlier_welfare import DAY_FIGURES
 from sim.results.stored import StoredResults
+from sim.results.welfare_scale import revalued_days, revalued_equilibria, settings_of
 
-_DAYS = f"date status {' '.join(FIRST_TOTALS)}"
+_DAYS = f"date status {' '.join((*FIRST_TOTALS, *DAY_FIGURES))}"
 _SETTLEMENT = "date agent role profit"
 
 
@@ -26,22 +28,29 @@ class Replication:
     settlement: pd.DataFrame
     analysis: dict[str, float] = field(default_factory=dict)
     converged: bool = True
+    equilibrium: pd.DataFrame | None = None
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # over its equilibria
 
-    def metrics(self, dates: Collection[str]) -> dict[str, float]:
-        days = self.days[self.days["date"].isin(dates)]
+    def metrics(self, dates: Collection[str], value_of_lost_load: float) -> dict[str, float]:
+        days = revalued_days(self.days[self.days["date"].isin(dates)], value_of_lost_load)
         accounts = self.settlement[self.settlement["date"].isin(dates)]
         agents = accounts[accounts["role"].isin(["genco", "dso"])]
         profits = agents.groupby("agent")["profit"].sum(min_count=1)
         totals = summarise(days)
         # Summed by day, since a bound that rounding put above its payment must offset nothing.
         open_gap = (days["operator_payment"] - days["lower_bound"]).clip(lower=0)
+        loss = nan
+        if self.equilibrium is not None:
+            loss = revalued_equilibria(self.equilibrium, value_of_lost_load)[
+                "deadweight_loss"
+            ].iloc[0]
         return (
             {name: totals[name] for name in MEASURES if name in totals}
             | {"genco_profit": agents.loc[agents["role"] == "genco", "profit"].sum()}
             | {f"profit:{agent}": profit for agent, profit in profits.items()}
             | self.analysis
-            | {"load_mwh": totals["load_mwh"], "open_gap": open_gap.sum(skipna=False)}
+            | {name: totals[name] for name in ("load_mwh", "grid_load_mwh", "feeder_load_mwh")}
+            | {"deadweight_loss": loss, "open_gap": open_gap.sum(skipna=False)}
         )
 
 
@@ -55,6 +64,10 @@ class Policy:
     planned_replications: int = 1
     replications: dict[int, Replication] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+
+    @property
+    def price_cap(self) -> float:
+        return settings_of(self.keys).market.price_cap
 
     @property
     def dates(self) -> set[str]:
@@ -174,7 +187,7 @@ def _add_analysis(
         run.analysis["max_gain"] = deviations["gain"].max()
         run.analysis |= {f"gain:{row.agent}": row.gain for row in deviations.itertuples()}
     if equilibrium is not None:
-        first = equilibrium.iloc[0]
+        first, run.equilibrium = equilibrium.iloc[0], equilibrium
         run.converged = first["status"] == "converged"
         run.analysis["epsilon"] = first["epsilon"]
         if (kind := first.get("kind")) in ("pure", "mixed", "none"):  # not in the first release
@@ -185,6 +198,4 @@ def _add_analysis(
             run.analysis[f"strategic_{name}"] = first[name]
             ends = (first.get(f"{name}_{end}", nan) for end in ("low", "high"))
             run.ranges[f"strategic_{name}"] = (next(ends), next(ends))
-        if pd.notna(loss := first.get("deadweight_loss")):
-            run.analysis["deadweight_loss"] = loss
         run.analysis |= {f"strategic_profit:{r.agent}": r.profit for r in equilibrium.itertuples()}

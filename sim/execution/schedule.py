@@ -12,6 +12,7 @@ from agents.strategies import Fixed, make_strategy
 from scenarios import Scenario
 from sim.recording.columns import PERIOD_TABLES, row_of
 from sim.results.store import ANALYSIS, Entry
+from sim.results.welfare_scale import VALUE, valued_load
 from sim.workers import LOOK_AHEAD, Pool
 
 
@@ -132,8 +133,21 @@ def _analyse(scenario: Scenario, kind: str) -> Entry:
             find_deviations(scenario).tables["deviations"].to_dict("records"),
         )
     else:
-        table, rows = "equilibria", _equilibrium_rows(find_equilibrium(scenario).summary)
+        summary = find_equilibrium(scenario).summary
+        table, rows = "equilibria", _equilibrium_rows(summary)
+        rows = [row | _welfare_basis(scenario, summary) for row in rows]
     return Entry(ANALYSIS, {table: [row_of(table, row | day) for row in rows]})
+
+
+def _welfare_basis(scenario: Scenario, summary: dict[str, Any]) -> dict[str, float | None]:
+    """With this, the equilibrium's welfare can be put at another value of lost load."""
+    shed = "real_time_shed_mwh" if scenario.settings.market.real_time else "shed_mwh"
+    return {
+        VALUE: scenario.rules.price_cap,
+        "load_mwh": sum(valued_load(scenario, scenario.dates[0])),
+        "shed_mwh": summary["solution"]["metrics"].get(shed),
+        "truthful_shed_mwh": summary["truthful"].get(shed),
+    }
 
 
 def _equilibrium_rows(summary: dict[str, Any]) -> list[dict[str, Any]]:

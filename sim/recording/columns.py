@@ -10,14 +10,20 @@ def _columns(**tables: str) -> dict[str, tuple[str, ...]]:
     return {name: tuple(columns.split()) for name, columns in tables.items()}
 
 
+# The columns of `days` with which its welfare can be put at another value of lost load.
+WELFARE_BASIS = (
+    "value_of_lost_load",
+    *("grid_load_mwh", "feeder_load_mwh", "grid_shed_mwh", "feeder_shed_mwh"),
+)
+
 # Small tables, which a sweep keeps for every run.
 DAY_TABLES = _columns(
-    days="""date status operator_payment production_cost lower_bound gap relaxed_periods shed_mwh
+    days=f"""date status operator_payment production_cost lower_bound gap relaxed_periods shed_mwh
         max_regret seconds consumer_cost dso_cost load_mwh mean_price price_spread max_price
         congested_hours curtailed_mwh emissions_t hhi lerner pivotal_hours hours periods
         total_consumer_cost welfare consumer_surplus genco_profit dso_surplus rent responsive_mwh
         contract_payment uplift reserve_payment commitment_cost commitment_bound commitment_seconds
-        real_time_payment real_time_cost""",
+        real_time_payment real_time_cost carbon_revenue {" ".join(WELFARE_BASIS)} stored_value""",
     scenarios="date scenario weight status operator_payment production_cost lower_bound gap",
     settlement="date agent revenue cost profit role",
     offers="date agent behaviour slope markup withhold regret",
@@ -41,7 +47,8 @@ PERIOD_TABLES = _columns(
     feeder_flows="time scenario dso from_node to_node mw limit_mw loading",
     storage="time scenario dso storage charge_mw discharge_mw soc_mwh simultaneous",
     demand="time scenario bid dso bus mw max_mw price",
-    grid_storage="time scenario storage owner bus charge_mw discharge_mw soc_mwh simultaneous",
+    grid_storage="""time scenario storage owner bus charge_mw discharge_mw soc_mwh simultaneous
+        inflow_mw spill_mw loss_mw""",
     links="time scenario link mw limit_mw loading loss_mw",
     contracts="time scenario owner bus mw strike price payment",
     commitment="time scenario unit owner on",
@@ -57,7 +64,8 @@ ANALYSIS_TABLES = _columns(
     deviations="date agent profit best_profit gain slope markup withhold verdict",
     equilibria="""date agent status epsilon rounds slope markup withhold profit gain consumer_cost
         mean_price kind relative_epsilon probability consumer_cost_low consumer_cost_high
-        mean_price_low mean_price_high total_consumer_cost welfare deadweight_loss""",
+        mean_price_low mean_price_high total_consumer_cost welfare deadweight_loss carbon_revenue
+        value_of_lost_load load_mwh shed_mwh truthful_shed_mwh""",
 )
 
 COLUMNS = DAY_TABLES | PERIOD_TABLES | ANALYSIS_TABLES

@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 
 from agents.strategies import Game
-from market.records import LOADS, MarketDay
+from market.records import LOADS, MarketDay, Rules
 from market.settlement import payments
 from market.settlement.accounts import CONGESTION_RENT, Delivery, deviations, worth
-from market.settlement.costs import link_cost, production_cost
-from market.settlement.welfare import welfare
+from market.settlement.costs import link_cost, production_cost, stored_value
+from market.settlement.welfare import load_mwh, welfare
 from market.trading import Session, Trading
-from sim.recording.columns import COLUMNS, Row, Tables, row_of
+from sim.recording.columns import COLUMNS, WELFARE_BASIS, Row, Tables, row_of
 from sim.recording.fleet_tables import unit_days
 from sim.recording.market_power import market_power
 from sim.recording.metrics import summarise, worst_status
@@ -61,7 +61,7 @@ def on_another_date(tables: Tables, date: str) -> Tables:
 
 def _scenario_figures(day: MarketDay, real_day: MarketDay, session: Session) -> dict[str, Any]:
     clearing, real = session.clearing, Delivery(real_day, session.delivered.outcome)
-    power = market_power(day, clearing.outcome).system
+    power = market_power(day, clearing.outcome, session).system
     proven = clearing.lower_bound is not None and clearing.gap is not None
     return physical_metrics(day, clearing.outcome) | {
         "weight": session.weight,
@@ -73,11 +73,20 @@ def _scenario_figures(day: MarketDay, real_day: MarketDay, session: Session) -> 
         "seconds": session.seconds,
         "consumer_cost": -session.revenue[LOADS],
         **welfare(real, session.rules, session.accounts(real_day)),
+        **_welfare_basis(real, session.rules),
         **_further_payments(session),
         "real_time_cost": production_cost(*real) if session.real_time else nan,
+        "stored_value": stored_value(*real),
         "dso_cost": nan,  # only the DSOs know it, and they keep their books by the day
         **{name: float(power[name]) for name in ("hhi", "lerner", "pivotal_hours")},
     }
+
+
+def _welfare_basis(delivered: Delivery, rules: Rules) -> dict[str, float]:
+    day, outcome = delivered
+    shed = (outcome.shed.sum(), sum(feeder.shed.sum() for feeder in outcome.feeders))
+    figures = (rules.price_cap, *load_mwh(day), *(float(mw) * day.hours for mw in shed))
+    return dict(zip(WELFARE_BASIS, figures, strict=True))
 
 
 def _further_payments(session: Session) -> dict[str, float]:

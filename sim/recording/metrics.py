@@ -9,6 +9,7 @@ import pandas as pd
 
 from market.outcome import Status
 from market.settlement.welfare import PARTS
+from sim.recording.columns import WELFARE_BASIS
 
 TOTALS = (
     *("operator_payment", "production_cost", "consumer_cost", "dso_cost", "mean_price"),
@@ -16,7 +17,7 @@ TOTALS = (
     *("relaxed_periods", "hhi", "lerner", "pivotal_hours", "load_mwh", "lower_bound", "gap"),
     *("max_regret", "hours", "periods", "seconds"),
     *("total_consumer_cost", "welfare", *PARTS, "responsive_mwh", "contract_payment", "uplift"),
-    *("reserve_payment", "real_time_payment", "real_time_cost"),
+    *("reserve_payment", "real_time_payment", "real_time_cost", *WELFARE_BASIS, "stored_value"),
 )
 FIRST_TOTALS = TOTALS[: TOTALS.index("seconds") + 1]  # those that every release has stored
 # How days combine, where it is not by their sum. Scenarios combine likewise, times their weight.
@@ -26,7 +27,7 @@ _AVERAGED_BY = {
     "hhi": "hours",
     "lerner": "hours",
 }
-_LARGEST = ("max_price", "max_regret")
+_LARGEST = ("max_price", "max_regret", "value_of_lost_load")
 
 
 def worst_status(statuses: Iterable[str]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from market.outcome import Outcome
 from market.problem.curves import table
+from market.problem.levels import inflow, retention
 from market.records import Array, MarketDay
 from market.settlement.accounts import Delivery, deviations, worth
 from market.settlement.payments import contract_revenue, reference_prices
@@ -21,7 +22,8 @@ def add_trade(rows: Rows, session: Session) -> None:
     if day.storage:
         both = np.minimum(outcome.charge, outcome.discharge) > NEGLIGIBLE_MW
         stores = [(store.name, store.owner, store.node) for store in day.storage]
-        rows.add("grid_storage", stores, outcome.charge, outcome.discharge, outcome.soc, both)
+        schedule = outcome.charge, outcome.discharge, outcome.soc, both
+        rows.add("grid_storage", stores, *schedule, *_drift(day, outcome))
     if day.links:
         lost = outcome.sent * [1 - link.efficiency for link in day.links]
         lost += outcome.sent_back * [1 - link.reverse_efficiency for link in day.links]
@@ -58,6 +60,13 @@ def binding_outages(
         for n, k in np.argwhere(raised & (excess >= -1e-6 * np.abs(after))):
             line, lost = day.lines[n], day.lines[grid.outages[0][k]]
             yield t, line.name, lost.name, float(after[n, k]), line.rating_after_outage
+
+
+def _drift(day: MarketDay, outcome: Outcome) -> tuple[Array, Array, Array]:
+    """By period and store, in MW: its inflow, its spill and its standing loss."""
+    before = np.vstack([[store.soc_initial_mwh for store in day.storage], outcome.soc[:-1]])
+    lost = before * [1 - retention(day, store) for store in day.storage] / day.hours
+    return np.column_stack([inflow(day, store) for store in day.storage]), outcome.spill, lost
 
 
 def _add_bids(rows: Rows, outcome: Outcome) -> None:

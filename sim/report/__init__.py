@@ -1,6 +1,7 @@
 """One self-contained HTML page for any result folder."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +17,7 @@ from sim.report.page import Figure, Page, fill, render
 from sim.report.run import run_page
 from sim.report.stability import stability_page
 from sim.report.standalone import standalone
+from sim.results.common_scale import welfare_caution
 from sim.results.files import atomic_write
 from sim.results.folder import ResultFolder
 from sim.results.ownership import REPORT
@@ -73,7 +75,9 @@ def _page(results: StoredResults) -> Page:
         "deviate": stability_page,
         "equilibrium": stability_page,
     }
-    return pages.get(results.kind, plain_page)(results)
+    page = pages.get(results.kind, plain_page)(results)
+    caution = welfare_caution(results.path)
+    return replace(page, cautions=[*page.cautions, caution]) if caution else page
 
 
 def _figures(page: Page) -> dict[str, Figure | NetworkMap]:

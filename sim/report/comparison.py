@@ -19,7 +19,7 @@ from sim.results.stored import StoredResults
 _POLICIES_ACROSS = 5
 _POLICIES_TABULATED = 60
 _AGENTS_DRAWN = 8
-_DOUBTS = {"below_gap", "not_significant", "different_days", "not_converged"}
+_DOUBTS = {"below_gap", "not_significant", "different_days", "not_converged", "different_loads"}
 _TOPICS = {
     "Costs": (
         "consumer_cost",
@@ -28,6 +28,7 @@ _TOPICS = {
         "production_cost",
         "dso_cost",
         "genco_profit",
+        "carbon_revenue",
         "welfare",
     ),
     "Prices and the grid": (

@@ -10,6 +10,7 @@ import pandas as pd
 from market.outcome import ClearingError
 from sim.recording.columns import DAY_TABLES, PERIOD_TABLES
 from sim.recording.metrics import TOTALS, summarise, worst_status
+from sim.results.common_scale import CommonScale
 from sim.results.folder import ResultFolder, read_description
 from sim.results.lock import FolderBusyError, sole_writer
 from sim.results.store import ANALYSIS, Store, read_store
@@ -41,16 +42,17 @@ def refresh_tables(folder: str | Path) -> None:
 
 def export_tables(folder: ResultFolder, store: Store) -> None:
     description = folder.description
+    scale = CommonScale(folder.path, description, lambda name: pd.concat(store.chunks(name)))
     if description["kind"] == "run":
         folder.claim(*(f"tables/{name}.csv" for name in DAY_TABLES | PERIOD_TABLES))
         for name in DAY_TABLES | PERIOD_TABLES:
-            folder.write_table(name, store.chunks(name, ONLY_RUN))
+            folder.write_table(name, (scale.of(name, c) for c in store.chunks(name, ONLY_RUN)))
         return
     task = description["task"]
     names = [*DAY_TABLES, *(PERIOD_TABLES if task["period_tables"] else ())]
     for name in names + [ANALYSIS_TABLE[analysis] for analysis in task["analysis"]]:
-        folder.write_table(name, store.chunks(name))
-    folder.write_table("summary", _summary(description, store))
+        folder.write_table(name, (scale.of(name, chunk) for chunk in store.chunks(name)))
+    folder.write_table("summary", _summary(description, store, scale))
 
 
 def _what_is_kept(folder: ResultFolder, store: Store, error: BaseException) -> str:
@@ -62,7 +64,7 @@ def _what_is_kept(folder: ResultFolder, store: Store, error: BaseException) -> s
     return f"{kept} The same command with --resume goes on from there."
 
 
-def _summary(description: Mapping[str, Any], store: Store) -> pd.DataFrame:
+def _summary(description: Mapping[str, Any], store: Store, scale: CommonScale) -> pd.DataFrame:
     failures, task = store.failures(), description["task"]
     rows = []
     for run in description.get("runs", ()):
@@ -74,7 +76,8 @@ def _summary(description: Mapping[str, Any], store: Store) -> pd.DataFrame:
         if number in failures:
             row["status"] = "failed"
         elif len(store.finished(number)) == run["days"] + bool(task["analysis"]):
-            row |= {"status": worst_status(days["status"])} | summarise(days)
+            row["status"] = worst_status(days["status"])
+            row |= summarise(scale.of("days", days.assign(run=number)))
             row |= _analysis_summary(store, number) | _profits(store, number)
         rows.append(row)
     return pd.DataFrame(rows, columns=None if rows else ["run", "policy", "status"])

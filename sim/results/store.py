@@ -15,7 +15,7 @@ from sim.recording.columns import COLUMNS, FLAGS, Tables
 from sim.results.folder import ResultFolder, read_description, require_version
 from sim.results.ownership import STORE, STORE_FILES
 
-VERSION = 3
+VERSION = 4
 ANALYSIS = "analysis"  # the entry that follows a sweep run's days
 
 _CHUNK_ROWS = 10_000
@@ -27,6 +27,8 @@ _DERIVED = {
         ("days", column): "0.0"
         for column in ("responsive_mwh", "contract_payment", "uplift", "reserve_payment")
     },
+    ("days", "stored_value"): "0.0",
+    **{("grid_storage", column): "0.0" for column in ("inflow_mw", "spill_mw", "loss_mw")},
 }
 
 
@@ -186,7 +188,7 @@ def _create(db: sqlite3.Connection, scenario: Scenario, libraries: dict[str, str
 
 
 def _upgrade(db: sqlite3.Connection) -> None:
-    """Add the tables and columns that the store lacks. Formats differ in nothing else."""
+    """Add the tables and columns that the store lacks. Earlier welfare is restated on export."""
     with db:
         db.execute("BEGIN")
         for name, columns in COLUMNS.items():

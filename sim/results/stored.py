@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from scenarios import InputError
+from sim.results.common_scale import open_table
 from sim.results.csv_tables import TEXT_COLUMNS, has_table, read_table, table_path
 from sim.results.export import refresh_tables
 from sim.results.folder import DESCRIPTION, read_description, require_version
@@ -46,7 +47,7 @@ class StoredResults:
 
     def table(self, name: str, columns: str, text: str = "") -> pd.DataFrame:
         """The whole table, which must have at least these columns."""
-        table = read_table(self.path, name, text=text.split())
+        table = open_table(self.path, name, text=text.split())
         for column in f"{columns} {text}".split():
             if column not in table:
                 raise InputError(f"{table_path(self.path, name)} lacks the column {column!r}")

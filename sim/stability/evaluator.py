@@ -6,11 +6,9 @@ from itertools import chain
 from pathlib import Path
 from time import perf_counter
 
-import numpy as np
-
-from agents.search.requests import Answer, Failure, Request, clear_all
+from agents.search.requests import Answer, Request, clear_all
 from agents.strategies import Game
-from market.settlement.welfare import PARTS
+from sim.results.earlier_answers import with_todays_welfare
 from sim.stability import journal
 from sim.stability.plans import Plan, T
 from sim.workers import Pool
@@ -34,7 +32,9 @@ class Evaluator:
         self._checkpoint = checkpoint
         self._progress = progress
         saved = journal.load(checkpoint) if checkpoint else {}
-        self._cache = {r: whole for r, answer in saved.items() if (whole := _whole(answer, game))}
+        self._cache = {
+            r: whole for r, answer in saved.items() if (whole := with_todays_welfare(answer, game))
+        }
         self.answers: dict[Request, Answer] = {}  # those asked for, cached or not
         self._cleared, self._seconds = 0, BUNDLE_SECONDS
         self.held = ""  # the commitment of quick clearings
@@ -75,28 +75,6 @@ class Evaluator:
         size = max(min(len(wanted) // (4 * self._pool.size) + 1, quick, BUNDLE), 1)
         bundles = (wanted[first : first + size] for first in range(0, len(wanted), size))
         return chain.from_iterable(self._pool.map(clear_all, bundles, self._shared))
-
-
-def _whole(answer: Answer, game: Game) -> Answer | None:
-    """Format 1 lacks the cost to all consumers: with DSOs or shed load, the day clears again.
-    Format 2 lacks welfare, which follows from the rest, since it had neither bids nor links."""
-    if isinstance(answer, Failure) or "welfare" in answer.metrics:
-        return answer
-    old, day = answer.metrics, game.days[0]
-    if "total_consumer_cost" not in old and (day.dsos or old["shed_mwh"]):
-        return None
-    total = old.get("total_consumer_cost", old["consumer_cost"])
-    value = game.rules.price_cap * day.hours * np.array(game.weights)
-    demand = float(value @ [one.demand().sum() for one in game.days])
-    on_grid = float(value @ [sum(b.load_mw.clip(min=0).sum() for b in d.buses) for d in game.days])
-    dsos = demand - on_grid + sum(answer.profits[dso.name] for dso in day.dsos)
-    gencos, rent = (
-        sum(answer.profits[g] for g in day.gencos),
-        old["consumer_cost"] - old["operator_payment"],
-    )
-    parts = dict(zip(PARTS, (demand - total - dsos, gencos, dsos, rent), strict=True))
-    added = {"total_consumer_cost": total, "welfare": sum(parts.values())} | parts
-    return replace(answer, metrics=old | added)
 
 
 def _ways_to_solve(game: Game, time_limit: float) -> dict[str, Game]:

@@ -83,8 +83,10 @@ def test_a_bid_meets_supply_where_the_curves_cross(pricing):
     outcome, bought = cleared(day, pricing), 18 / (0.2 + 0.1 / 3)
     assert (outcome.price[0, 0], outcome.dispatch[0, 3]) == approx((158 / 7, -bought))
     split = welfare_of(day, Rules(pricing), outcome)
-    assert split["welfare"] == approx(18 * bought / 2)
-    assert split["consumer_surplus"] == approx(0.1 * bought**2)
+    # The areas between the curves, and a constant: the whole bid at the cap, less its own worth.
+    constant = 190 * (3000 - 38 / 2)
+    assert split["welfare"] - constant == approx(18 * bought / 2)
+    assert split["consumer_surplus"] - constant == approx(0.1 * bought**2)
 
 
 def test_an_offer_cap_leaves_bids_alone():
@@ -156,12 +158,10 @@ def test_with_everything_every_rule_clears_and_the_books_close(seed):
     for rules in map(Rules, RULES):
         outcome = cleared(day, rules.pricing)
         assert sum(a.revenue for a in settle(day, day, rules, outcome)) == approx(0, abs=1e-6)
-        served = day.demand().sum() + day.units[-1].min_mw.sum() - outcome.shed.sum()
-        served -= sum(feeder.shed.sum() for feeder in outcome.feeders)
-        taken = -outcome.dispatch[:, -1]
-        value = (
-            3000 * served + (day.units[-1].cost_b * taken - day.units[-1].cost_a * taken**2).sum()
-        )
+        shed = outcome.shed.sum() + sum(feeder.shed.sum() for feeder in outcome.feeders)
+        buyer, taken = day.units[-1], -outcome.dispatch[:, -1]
+        forgone = buyer.cost_c - buyer.cost_b * taken + buyer.cost_a * taken**2
+        value = 3000 * (day.demand().sum() - shed) - forgone.sum()
         expected = value * day.hours - production_cost(day, outcome)
         assert welfare_of(day, rules, outcome)["welfare"] == approx(expected)
 

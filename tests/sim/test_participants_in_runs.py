@@ -61,7 +61,7 @@ def test_a_share_of_all_load_answers_prices(tmp_path):
     assert list(table(out, "demand")["mw"]) == approx([22.5, 15])
     assert list(table(out, "dispatch")["mw"]) == approx([87.5, 0])
     day = table(out, "days").iloc[0]
-    assert (day.production_cost, day.welfare) == approx((1750, 50 * 3000 + 37.5 * 62.5 - 1750))
+    assert (day.production_cost, day.welfare) == approx((1750, 100 * 3000 - 12.5 * 12.5 - 1750))
     assert day.consumer_surplus + day.genco_profit + day.dso_surplus == approx(day.welfare)
 
 

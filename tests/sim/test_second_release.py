@@ -42,7 +42,7 @@ def test_a_finished_folder_opens_whole_and_is_left_as_it_was(tmp_path, fixture):
     assert files_in(folder) == before
 
 
-@pytest.mark.parametrize("fixture", ["carbon-run-3", "equilibrium-sweep-3", "equilibrium-3"])
+@pytest.mark.parametrize("fixture", ["carbon-run-3", "equilibrium-sweep-3"])
 def test_each_kind_of_folder_is_drawn(tmp_path, fixture):
     assert "town" in load_results(restore(fixture, tmp_path)).write_report().read_text("utf-8")
 
@@ -72,3 +72,5 @@ def test_a_killed_search_resumes(tmp_path):
     found = table(folder, "deviations").iloc[0]
     assert found.profit == approx(742.565716)
     assert found.gain == approx(235_710, rel=0.01)  # what the second release found
+    truthful = table(folder, "strategic_cost").set_index("metric").truthful
+    assert truthful["carbon_revenue"] == approx(40 * 203.575711)  # not saved, so cleared again

@@ -146,6 +146,7 @@ def test_a_sweep_with_a_store_of_format_2_opens_and_resumes(tmp_path):
 def test_a_run_with_a_store_of_format_3_opens_and_resumes(tmp_path):
     folder, source = restore("run-3", tmp_path), ROOT / "tests/scenarios/fixtures/format-2"
     stored = all_tables(folder)
+    del stored["days"]["welfare"], stored["days"]["consumer_surplus"]  # its bid is valued anew
     resumed = all_tables(run(source, folder, "--resume"))
     for name, columns in stored.items():
         assert {column: resumed[name][column] for column in columns} == columns
