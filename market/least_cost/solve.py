@@ -33,7 +33,7 @@ def least_cost(
             continue
         found = _solve(problem if line_limits else problem.without_line_limits())
         if found and (last_resort or _highest_price(found) <= rules.price_cap):
-            return _set_shed_aside(found, mw_unit) if last_resort else found
+            return set_shed_aside(found, mw_unit) if last_resort else found
     raise explain_failure(day, rules, mw_unit)
 
 
@@ -116,7 +116,7 @@ def _highest_price(found: LeastCost) -> float:
     )
 
 
-def _set_shed_aside(found: LeastCost, mw_unit: float) -> LeastCost:
+def set_shed_aside(found: LeastCost, mw_unit: float) -> LeastCost:
     problem, res = found.problem, found.problem.resources
     sheds = res.kind == Kind.SHED
     mw = np.where(sheds & (found.point.mw < 1e-8), 0.0, found.point.mw)
@@ -168,3 +168,6 @@ def within_bands(least: LeastCost, low: Array, high: Array) -> LeastCost:
     mw = np.clip(least.point.mw[:, keep], res.lower, res.upper)
     point = replace(least.point, mw=mw, store_price=least.point.store_price[:stores])
     return replace(least, problem=problem, point=point)
+
+
+_set_shed_aside = set_shed_aside

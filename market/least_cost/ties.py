@@ -54,7 +54,7 @@ def share_ties(problem: Problem, point: Point, limits: Limits, *, keep_payment: 
         if saving.any():
             row = Matrix.of(saving[None])
             program = program.with_rows(row, np.array([saving @ mw.ravel()]), np.array([np.inf]))
-        split = _charge_for_movement(program, moves)
+        split = charge_for_movement(program, moves)
         solution = solve_convex(split)
         if solution is None or split.violation(solution.x) > 1e-8:
             return None
@@ -67,7 +67,7 @@ def share_ties(problem: Problem, point: Point, limits: Limits, *, keep_payment: 
     return point if shared is None else replace(point, mw=shared[0].mw)
 
 
-def _charge_for_movement(program: Program, moves: Mask) -> Program:
+def charge_for_movement(program: Program, moves: Mask) -> Program:
     """Split each moving column x into x⁺ and x⁻, and charge for both."""
     lower, upper, cost = program.lower.copy(), program.upper.copy(), program.cost.copy()
     lower[moves] = np.maximum(lower[moves], 0.0)
@@ -84,3 +84,6 @@ def _charge_for_movement(program: Program, moves: Mask) -> Program:
         upper=extended(upper, np.maximum(-program.lower[moves], 0.0)),
         matrix=Matrix.beside(program.matrix, -program.matrix.columns(moves)),
     )
+
+
+_charge_for_movement = charge_for_movement
