@@ -20,13 +20,13 @@ def add_feeder(case: Case, dso: str, bus: str, draft: Draft, flat_cost: float | 
     if len(case.dcline):
         raise case.refusal("has a DC line, which a feeder cannot hold", "Remove mpc.dcline")
     root = references[0]
-    node_of = {name: root if name in references else name for name in case.bus.BUS_I}
+    node_of = _nodes_of_buses(case, references, draft)
     draft.note("Approximated", f"further substations, as part of the root {root}", references[1:])
 
-    branches = _parallel_groups(case, node_of)
+    branches = _parallel_groups(case, node_of, draft)
     reached = _check_radial(case, branches, node_of, root, draft)
     nodes = case.bus[case.bus.BUS_I.map(node_of).isin(reached)]
-    beyond_root = nodes[~nodes.BUS_I.isin(references)]
+    beyond_root = nodes[nodes.BUS_I.map(node_of) != root]
     base_kv = _base_kv(nodes, draft)
     at_root = case.gen.GEN_BUS.isin(references)
     v_root = _root_voltage(case.gen[at_root], nodes[root == nodes.BUS_I], draft)
@@ -45,7 +45,7 @@ def add_feeder(case: Case, dso: str, bus: str, draft: Draft, flat_cost: float | 
         if ends[0] in reached:
             _add_line(dso, ends, group, base_kv**2 / case.base_mva, draft)
     for node, row in units(case, case.gen[~at_root], draft, flat_cost, prefix=f"{dso}_"):
-        draft.add("feeder_generators", dso=dso, node=node, **row)
+        draft.add("feeder_generators", dso=dso, node=node_of[node], **row)
 
     branch = case.branch
     tapped = ~branch.TAP.isin((0, 1)) | (branch.SHIFT != 0)
@@ -58,11 +58,36 @@ def add_feeder(case: Case, dso: str, bus: str, draft: Draft, flat_cost: float | 
     )
 
 
-def _parallel_groups(case: Case, node_of: dict[str, str]) -> dict[tuple[str, str], list[Any]]:
+def _is_switch(branch: Any) -> bool:
+    """A closed switch is a branch with no impedance and no rating."""
+    return not (branch.BR_R or branch.BR_X or branch.RATE_A)
+
+
+def _nodes_of_buses(case: Case, references: list[str], draft: Draft) -> dict[str, str]:
+    """The substations are one node. So are buses that closed switches join, named as the first."""
+    joined = nx.utils.UnionFind(case.bus.BUS_I)
+    joined.union(*references)
+    for switch in filter(_is_switch, case.branch.itertuples()):
+        joined.union(switch.F_BUS, switch.T_BUS)
+    names: dict[str, str] = {}
+    node_of = {bus: names.setdefault(joined[bus], bus) for bus in (*references, *case.bus.BUS_I)}
+    merged = [
+        f"{b} into {node}" for b, node in node_of.items() if b != node and b not in references
+    ]
+    draft.note("Converted", "buses that closed switches join, to one node", merged)
+    return node_of
+
+
+def _parallel_groups(
+    case: Case, node_of: dict[str, str], draft: Draft
+) -> dict[tuple[str, str], list[Any]]:
     groups = defaultdict(list)
     for line in case.branch.itertuples():
         ends = node_of[line.F_BUS], node_of[line.T_BUS]
-        groups[ends[::-1] if ends[::-1] in groups else ends].append(line)
+        if ends[0] != ends[1]:
+            groups[ends[::-1] if ends[::-1] in groups else ends].append(line)
+        elif not _is_switch(line):
+            draft.note("Dropped", "branches with both ends at one node", [line.label])
     return groups
 
 
