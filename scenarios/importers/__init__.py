@@ -1,4 +1,4 @@
-"""Scenario folders from MATPOWER cases and PyPSA networks."""
+"""Scenario folders from other tools' files."""
 
 from scenarios.importers.importing import import_case
 from scenarios.importers.saving import NOTES_FILE

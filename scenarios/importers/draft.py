@@ -1,11 +1,12 @@
 """A scenario being put together, with a record of all that did not carry over as it was."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-Kind = Literal["Approximated", "Assumed", "Dropped", "Converted"]
+# "Unused" is for a value that has no bearing on the source tool's own optimum either.
+Kind = Literal["Approximated", "Assumed", "Dropped", "Converted", "Unused"]
 Row = dict[str, Any]
 
 
@@ -23,6 +24,18 @@ class Note:
         return f"{self.kind} ({self.file}): {self.text}" + (f": {names}" if names else "")
 
 
+class Unsolved(Exception):
+    """The source tool gave no optimum. The message says why."""
+
+
+@dataclass(frozen=True)
+class SourceSolver:
+    """The tool that the source was written for."""
+
+    name: str
+    cost: Callable[[float], float]  # of the first so many hours, at its optimum; or `Unsolved`
+
+
 @dataclass
 class Draft:
     file: str = ""  # the source being read
@@ -30,6 +43,8 @@ class Draft:
     profiles: dict[str, Any] = field(default_factory=dict)  # by column, `time` included
     groups: dict[str, dict[str, str]] = field(default_factory=dict)  # "area" -> bus -> its area
     actuals: dict[str, Any] = field(default_factory=dict)  # by column, as the profiles
+    commitment: dict[str, Any] = field(default_factory=dict)  # by unit; NaN where it is open
+    solver: SourceSolver | None = None
     keys: dict[str, Any] = field(default_factory=dict)  # dotted; the user's own come first
     _noted: dict[tuple[str, Kind, str], dict[str, None]] = field(default_factory=dict)
 

@@ -1,4 +1,4 @@
-"""Who owns the generators. Neither MATPOWER nor PyPSA says, and market power depends on it."""
+"""Who owns the generators. Few sources say, and market power depends on it."""
 
 from collections import Counter
 from pathlib import Path
@@ -9,10 +9,14 @@ from scenarios.importers.user_tables import read_owners
 from scenarios.schema.settings import Files
 
 
-def assign_owners(rule: str, files: Files, draft: Draft) -> None:
+def assign_owners(rule: str | None, files: Files, draft: Draft) -> None:
+    """Without a rule, owners that the source names stay, and any other unit is a firm."""
     units = draft.owned
+    if rule is None and all(unit.get("owner") for unit in units):
+        return
     owners = {unit["name"]: f"GENCO_{unit['name']}" for unit in units}
-    if rule == "unit":
+    if rule is None or rule == "unit":
+        owners |= {u["name"]: u["owner"] for u in units if rule is None and u.get("owner")}
         draft.note("Assumed", "each generator is a GENCO of its own; --owners changes that")
     elif rule == "bus":
         owners = {unit["name"]: f"GENCO_{unit['bus']}" for unit in units}

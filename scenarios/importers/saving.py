@@ -46,6 +46,8 @@ def save(draft: Draft, settings: Mapping[str, Any], out: Path, replaceable: set[
         if rows
     }
     series = {"profiles": draft.profiles, "actuals": draft.actuals}
+    if draft.commitment:
+        series["commitment"] = {"time": draft.profiles["time"], **draft.commitment}
     tables |= {name: pd.DataFrame(columns) for name, columns in series.items() if columns}
     with TemporaryDirectory() as scratch:
         staged = Path(scratch)
@@ -54,7 +56,8 @@ def save(draft: Draft, settings: Mapping[str, Any], out: Path, replaceable: set[
         except InputError as error:
             raise InputError([_at_source(fault, tables) for fault in error.faults]) from None
         names = sorted(path.name for path in staged.iterdir())
-        lines = [_FILES_LINE + " ".join(names), "", *(note.describe() for note in draft.notes)]
+        notes = sorted(draft.notes, key=lambda note: note.kind == "Unused")
+        lines = [_FILES_LINE + " ".join(names), "", *(note.describe() for note in notes)]
         (staged / NOTES_FILE).write_text("\n".join(lines) + "\n", "utf-8", errors="replace")
         if added := [name for name in names if (out / name).exists() and name not in replaceable]:
             cause = f"holds {listed(added)}, which the earlier import did not write"

@@ -42,9 +42,10 @@ def read_owners(path: Path, files: Files, draft: Draft) -> dict[str, str]:
 
 
 def add_profiles(path: Path, load_profile: str, files: Files, draft: Draft) -> None:
-    if draft.profiles:
+    if len(draft.profiles.get("time", ())) > 1 or draft.commitment:
         hint = "Leave out --profiles, and edit the imported profiles.csv"
         raise InputError(Fault("has snapshots of its own", draft.file, hint=hint))
+    draft.keys.pop("simulation.start", None)  # a single snapshot's date gives way to the profiles'
     findings, column = Findings(), spelling(load_profile)
     try:
         sheet = read_file(path, "profiles", files.encoding, findings)

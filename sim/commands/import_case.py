@@ -22,7 +22,7 @@ def register(subparsers: Any) -> None:
         metavar="FILE",
         type=Path,
         help="MATPOWER's .m or .mat, PyPSA's .nc or CSV folder, the .json of pandapower "
-        "or pglib-uc, or an RTS_Data folder",
+        "or pglib-uc, an RTS_Data folder, or an ASSUME scenario folder",
     )
     add("--out", metavar="DIR", type=Path, required=True, help="the scenario folder to write")
     add(
@@ -37,10 +37,10 @@ def register(subparsers: Any) -> None:
     add(
         "--owners",
         metavar="RULE",
-        default="unit",
-        help="one GENCO for each unit (default), bus, area or zone; a number of GENCOs of "
-        "similar size; or a table with the columns name and owner",
+        help="one GENCO for each unit, bus, area or zone; a number of GENCOs of similar size; or "
+        "a table with the columns name and owner (default: the source's owners, else unit)",
     )
+    add("--case", metavar="NAME", help="the study case of an ASSUME folder (default: the first)")
     add("--cost", metavar="PRICE", type=_price, help="$/MWh for generators of a case with no costs")
     add("--profiles", metavar="FILE", type=Path, help="a table of times and multipliers")
     add("--load-profile", metavar="COLUMN", help="the profile that loads follow (default: load)")
@@ -53,6 +53,18 @@ def register(subparsers: Any) -> None:
         help="put a key in scenario.toml, such as market.pricing=lmp; can be repeated",
     )
     add("--overwrite", action="store_true", help="replace the files of an earlier import in DIR")
+    add(
+        "--check",
+        action="store_true",
+        help="solve the source in its own tool, and print that cost beside ours",
+    )
+    add(
+        "--check-days",
+        metavar="N",
+        type=int,
+        choices=range(1, 8),
+        help="check the first N days, up to 7 (default: all of up to 7, else the first)",
+    )
     parser.set_defaults(func=_import)
 
 
@@ -85,9 +97,15 @@ def _import(args: argparse.Namespace) -> None:
         load_profile=args.load_profile,
         keys=dict(args.set),
         overwrite=args.overwrite,
+        case=args.case,
     )
     for note in notes:
-        console.print(note.describe(_NAMES_SHOWN))
+        if note.kind != "Unused":
+            console.print(note.describe(_NAMES_SHOWN))
+    if unused := sum(note.kind == "Unused" for note in notes):
+        console.print(
+            f"Attributes with no bearing on the source's own optimum: {unused}, in the notes"
+        )
     for warning in scenario.warnings:
         warn(warning)
     sizes = [f"{k}: {len(scenario.table(k))}" for k in ("buses", "lines", "generators")]
@@ -95,3 +113,28 @@ def _import(args: argparse.Namespace) -> None:
     console.print(f"\nWrote {args.out} ({', '.join(sizes)})")
     console.print(f"The notes, in full: {args.out / NOTES_FILE}")
     console.print(f"Run it with: gridgame run {shlex.quote(str(args.out))}")
+    if args.check or args.check_days:
+        _check(args, args.out / NOTES_FILE)
+
+
+def _check(args: argparse.Namespace, notes: Path) -> None:
+    from scenarios.importers.comparison import TOLERANCE, compare_costs
+    from scenarios.importers.draft import Unsolved
+
+    alone = " alone, without feeders and profiles" if args.feeder or args.profiles else ""
+    console.print(f"\nChecking the least cost of {args.source.name}{alone}")
+    try:
+        found = compare_costs(args.source, args.cost, dict(args.set), args.check_days)
+    except Unsolved as error:
+        warn(f"the import was not checked: {error}")
+        return
+    console.print(
+        f"Over {found.hours:g} h: {found.tool} {found.source_cost:,.2f}, "
+        f"gridgame {found.cost:,.2f} ({found.difference:+.3%})"
+    )
+    if abs(found.difference) > TOLERANCE:
+        shed = f" Ours sheds {found.shed_mwh:,.6g} MWh at market.price_cap."
+        warn(
+            f"the costs differ by more than {TOLERANCE:.1%}.{shed * (found.shed_mwh > 1e-6)} "
+            f"See what was dropped, approximated or assumed in {notes}"
+        )

@@ -9,12 +9,18 @@ from scenarios.importers.pandapower.tables import Element, Network
 
 
 class Branches:
-    def __init__(self, net: Network, kv: Mapping[float, float], base: float, draft: Draft) -> None:
+    def __init__(
+        self, net: Network, kv: Mapping[float, float], base: float, is_feeder: bool, draft: Draft
+    ) -> None:
         self.net, self.kv, self.base, self.draft = net, kv, base, draft
+        # A switch's ratio of resistance to reactance, by default in runpp and in rundcopp.
+        self.switch_angle = cmath.phase(complex(2.0 if is_feeder else 0.5, 1.0))
 
     def rows(self) -> Iterator[list[float]]:
         switches = self.net["switch"]
         opened = {(str(s.get("et")), s.number("element")) for s in switches if not s.get("closed")}
+        for switch in switches:
+            switch.read.update(("bus", "element"))  # either end of a branch opens it
         for table, mark, build in (
             ("line", "l", self._line),
             ("trafo", "t", self._transformer),
@@ -27,8 +33,7 @@ class Branches:
             if switch.get("et") == "b" and switch.get("closed"):
                 ends = self._ends(switch, "bus", "element")
                 ohms = switch.number("z_ohm", 0.0) * self.base / self.kv[ends[0]] ** 2
-                # pandapower's default ratio of resistance to reactance in a switch is 2.
-                yield [*_row(ends, ohms * complex(2, 1) / sqrt(5), 0.0), 1.0]
+                yield [*_row(ends, cmath.rect(max(ohms, 0.0), self.switch_angle), 0.0), 1.0]
 
     def _ends(self, element: Element, *columns: str) -> list[float]:
         for column in columns:
@@ -57,40 +62,46 @@ class Branches:
         return _row(self._ends(element, "from_bus", "to_bus"), impedance, size)
 
     def _transformer(self, trafo: Element) -> list[float]:
-        if trafo.get("tap_dependency_table") or trafo.get("tap2_pos") is not None:
-            text = "transformers' tap tables and second tap changers"
-            self.draft.note("Dropped", text, [trafo.name])
         ends, size = self._ends(trafo, "hv_bus", "lv_bus"), trafo.positive("sn_mva")
         rated = {side: trafo.positive(f"vn_{side}_kv") for side in ("hv", "lv")}
-        shift, side = trafo.number("shift_degree", 0.0), trafo.get("tap_side")
-        if side in ("hv", "lv"):
-            change = _tap(trafo)
-            rated[side] *= abs(change) or 1.0
-            shift += degrees(cmath.phase(change)) * (1 if side == "hv" else -1)
+        shift = trafo.number("shift_degree", 0.0)
+        for changer in ("tap", "tap2"):
+            change = _tap(trafo, changer)
+            if (side := trafo.get(f"{changer}_side")) in ("hv", "lv"):
+                rated[side] *= abs(change) or 1.0
+                shift += degrees(cmath.phase(change)) * (1 if side == "hv" else -1)
         whole, real = trafo.number("vk_percent") / 100, trafo.number("vkr_percent", 0.0) / 100
         own = complex(real, sqrt(max(whole**2 - real**2, 0.0)) * (1 if whole > 0 else -1))
         iron, idle = (
             trafo.number("pfe_kw", 0.0) / 1000 / size,
             trafo.number("i0_percent", 0.0) / 100,
         )
-        # The T model: the magnetising branch stands between the two halves.
-        own += own**2 * complex(iron, -sqrt(max(idle**2 - iron**2, 0.0))) / 4
+        # The T model: the magnetising branch stands between the two windings.
+        high = complex(
+            own.real * trafo.number("leakage_resistance_ratio_hv", 0.5),
+            own.imag * trafo.number("leakage_reactance_ratio_hv", 0.5),
+        )
+        own += high * (own - high) * complex(iron, -sqrt(max(idle**2 - iron**2, 0.0)))
         scale = self.base / size * (rated["lv"] / self.kv[ends[1]]) ** 2
         ratio = rated["hv"] / rated["lv"] * self.kv[ends[1]] / self.kv[ends[0]]
         impedance = own * scale / trafo.positive("parallel", 1.0)
         return _row(ends, impedance, size * self._share(trafo), ratio, shift)
 
 
-def _tap(trafo: Element) -> complex:
-    """What the tap multiplies its side's voltage by."""
-    neutral = trafo.number("tap_neutral", 0.0)
-    steps = trafo.number("tap_pos", neutral) - neutral
-    size = steps * trafo.number("tap_step_percent", 0.0) / 100
-    angle = radians(trafo.number("tap_step_degree", 0.0))
-    if trafo.get("tap_changer_type") == "Ideal" or trafo.get("tap_phase_shifter"):
-        return cmath.rect(1.0, steps * angle or 2 * cmath.asin(size / 2).real)
-    has_changer = trafo.get("tap_changer_type") or "tap_changer_type" not in trafo.cells
-    return 1 + cmath.rect(size, angle) if has_changer else 1.0
+def _tap(trafo: Element, changer: str) -> complex:
+    """What a tap changer multiplies its side's voltage by."""
+    size = trafo.number(f"{changer}_step_percent", 0.0) / 100
+    angle = radians(trafo.number(f"{changer}_step_degree", 0.0))
+    kind, is_shifter = trafo.get(f"{changer}_changer_type"), trafo.get(f"{changer}_phase_shifter")
+    position, neutral = f"{changer}_pos", f"{changer}_neutral"
+    if None in (trafo.get(position), trafo.get(neutral)):
+        return 1.0
+    steps = trafo.number(position) - trafo.number(neutral)
+    if kind == "Ideal" or is_shifter:
+        return cmath.rect(1.0, steps * angle or 2 * cmath.asin(steps * size / 2).real)
+    # Files of pandapower 2 have no column for the type.
+    has_changer = kind in ("Ratio", "Symmetrical") or f"{changer}_changer_type" not in trafo.cells
+    return 1 + cmath.rect(steps * size, angle) if has_changer else 1.0
 
 
 def _row(

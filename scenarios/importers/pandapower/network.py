@@ -2,23 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from math import inf
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from market.records import Array
 from scenarios.faults import Fault, InputError, listed
-from scenarios.importers.draft import Draft
+from scenarios.importers.draft import Draft, SourceSolver
 from scenarios.importers.matpower.case import ISOLATED_BUS, REFERENCE_BUS, Case, checked_case
 from scenarios.importers.matpower.matlab import CaseFile
 from scenarios.importers.pandapower.branches import Branches
-from scenarios.importers.pandapower.tables import Element, Network, is_pandapower
-from scenarios.schema import limits
+from scenarios.importers.pandapower.optimum import optimal_cost
+from scenarios.importers.pandapower.tables import Network, is_pandapower
+from scenarios.importers.pandapower.units import Units, is_free
+from scenarios.importers.pandapower.unread import list_unread
 
 _UNSUPPORTED = ("trafo3w", "tcsc", "vsc", "line_dc", "asymmetric_load", "asymmetric_sgen", "motor")
-_TAKERS = ("load", "storage")  # their p_mw is what they consume
 
 
 def pandapower_case(
@@ -33,40 +35,27 @@ def pandapower_case(
         raise InputError(Fault(cause, path.name, hint=hint))
     base = net.own.positive("sn_mva", 1.0)
     kv = {float(bus.index): bus.positive("vn_kv") for bus in net["bus"]}
-    units = list(_units(net))
-    for element in (*units, *net.in_service("load")):
-        if element.number("bus") not in kv:
-            raise element.refusal(f"bus {element.number('bus'):g} is no bus")
-    costs = {
-        (str(cost.get("et")), cost.number("element")): cost
-        for cost in (*net["poly_cost"], *net["pwl_cost"])
-    }
-    choosing = [u for u in units if _is_free(u) and not (is_feeder and u.table == "ext_grid")]
-    if choosing and not costs:
-        if flat_cost is None:
-            cause, hint = "has no costs, and a market needs them", "Add them, or pass --cost PRICE"
-            raise InputError(Fault(cause, path.name, hint=hint))
-        draft.note("Assumed", f"the file has no costs, so every unit offers {flat_cost:g} a MWh")
-    else:
-        free = [unit.name for unit in choosing if (unit.table, unit.index) not in costs]
-        draft.note("Assumed", "no cost for units that have none", free)
-    fixed = [unit.name for unit in units if not _is_free(unit)]
-    draft.note("Converted", "units that are not controllable, to a fixed output", fixed)
-    stores = [unit.name for unit in units if unit.table == "storage"]
-    draft.note("Approximated", "storage, without its energy limits, as in pandapower", stores)
-    unpriced = 0.0 if costs else flat_cost or 0.0
+    for table in ("ext_grid", "gen", "sgen", "storage", "load", "shunt", "ward", "xward"):
+        for element in net.in_service(table):
+            if element.number("bus") not in kv:
+                raise element.refusal(f"bus {element.number('bus'):g} is no bus")
+    units = Units(net, flat_cost, is_feeder, draft)
+    branches = list(Branches(net, kv, base, is_feeder, draft).rows())
+    cut_off = _without_slack(net, branches, draft) if units.follows_opf else set()
     links = net.in_service("dcline")
-    fields = {
-        "baseMVA": np.array([[base]]),
-        "bus": _matrix(list(_buses(net))),
-        "gen": _matrix([_unit(unit) for unit in units]),
-        "gencost": _matrix([_cost(u, costs.get((u.table, u.index)), unpriced) for u in units]),
-        "branch": _matrix(list(Branches(net, kv, base, draft).rows())),
-        "dcline": _matrix([_link(link) for link in links]),
+    rows = {
+        "bus": list(_buses(net, cut_off)),
+        "gen": [units.limits(unit) for unit in units.all],
+        "gencost": [units.cost(unit) for unit in units.all],
+        "branch": branches,
+        "dcline": [units.link(link) for link in links],
+        "dclinecost": [units.link_cost(link) for link in links],
     }
-    priced = [link.name for link in links if ("dcline", link.index) in costs]
-    draft.note("Dropped", "the costs of DC lines", priced)
-    return checked_case(path, CaseFile(fields=fields), draft, [unit.name for unit in units])
+    list_unread(net, is_feeder, draft)
+    if units.follows_opf:
+        draft.solver = SourceSolver("pandapower", partial(optimal_cost, net))
+    fields = {"baseMVA": np.array([[base]])} | {name: _matrix(r) for name, r in rows.items()}
+    return checked_case(path, CaseFile(fields=fields), draft, [unit.name for unit in units.all])
 
 
 def _matrix(rows: list[list[float]]) -> Array:
@@ -75,20 +64,26 @@ def _matrix(rows: list[list[float]]) -> Array:
     return np.array(padded, dtype=float).reshape(len(rows), width)
 
 
-def _is_free(unit: Element) -> bool:
-    return unit.table == "ext_grid" or bool(unit.get("controllable", unit.table == "gen"))
+def _without_slack(net: Network, branches: list[list[float]], draft: Draft) -> set[float]:
+    """The buses that pandapower leaves out, since no branch joins them to a slack."""
+    graph = nx.Graph()
+    graph.add_nodes_from(bus.index for bus in net.in_service("bus"))
+    graph.add_edges_from(
+        [row[:2] for row in branches if row[-1] and all(b in graph for b in row[:2])]
+    )
+    slacks = [*net.in_service("ext_grid"), *(g for g in net.in_service("gen") if g.get("slack"))]
+    fed = {slack.number("bus") for slack in slacks}
+    islands = [part for part in nx.connected_components(graph) if not part & fed]
+    cut_off = set().union(*islands) if fed & set(graph) else set()
+    text = "buses with no path to an ext_grid or a slack, and all that is on them, as in pandapower"
+    draft.note("Dropped", text, sorted(cut_off))
+    return cut_off
 
 
-def _units(net: Network) -> Iterator[Element]:
-    for table in ("ext_grid", "gen", "sgen", "storage"):
-        yield from net.in_service(table)
-    yield from filter(_is_free, net.in_service("load"))
-
-
-def _buses(net: Network) -> Iterator[list[float]]:
+def _buses(net: Network, cut_off: set[float]) -> Iterator[list[float]]:
     taken: dict[float, Array] = defaultdict(lambda: np.zeros(4))  # PD, QD, GS and BS
     for load in net.in_service("load"):
-        if not _is_free(load):
+        if not is_free(load):
             power = np.array([load.number("p_mw"), load.number("q_mvar", 0.0)])
             taken[load.number("bus")][:2] += power * load.number("scaling", 1.0)
     kv = {bus.index: bus.number("vn_kv") for bus in net["bus"]}
@@ -107,45 +102,5 @@ def _buses(net: Network) -> Iterator[list[float]]:
         kind = REFERENCE_BUS if bus.index in references else 1
         zone = zones.setdefault(str(bus.get("zone")), len(zones) + 1)
         band = bus.number("max_vm_pu", 2.0), bus.number("min_vm_pu", 0.0)
-        kind = kind if bus.get("in_service", True) else ISOLATED_BUS
+        kind = kind if bus.get("in_service", True) and bus.index not in cut_off else ISOLATED_BUS
         yield [bus.index, kind, *taken[bus.index], zone, 1.0, 0.0, kv[bus.index], zone, *band]
-
-
-def _unit(unit: Element) -> list[float]:
-    if _is_free(unit):
-        low = unit.number("min_p_mw", -limits.MW if unit.table == "ext_grid" else 0.0)
-        low, high = max(low, -limits.MW), unit.number("max_p_mw", inf)
-    else:
-        low = high = unit.number("p_mw") * unit.number("scaling", 1.0)
-    if low > high:
-        raise unit.refusal("min_p_mw is above max_p_mw")
-    if unit.table in _TAKERS:
-        low, high = -min(high, limits.MW), -low
-    voltage = unit.number("vm_pu", 1.0)
-    return [unit.number("bus"), 0.0, 0.0, 0.0, 0.0, voltage, 100.0, 1.0, high, low]
-
-
-def _cost(unit: Element, cost: Element | None, unpriced: float) -> list[float]:
-    sign = -1 if unit.table in _TAKERS else 1
-    if cost is None or not _is_free(unit):
-        return [2, 0, 0, 2, unpriced * _is_free(unit), 0]
-    if cost.table == "poly_cost":
-        a, b, c = (cost.number(n, 0.0) for n in ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"))
-        return [2, 0, 0, 3, a, sign * b, c]
-    try:
-        start, end, price = np.array(cost.get("points"), dtype=float).T
-        mw = np.append(start[0], end)
-        total = np.cumsum(np.append(start[0] * price[0], (end - start) * price))
-    except (ValueError, TypeError, IndexError):
-        raise cost.refusal("points must be a list of [from, to, price]") from None
-    points = np.column_stack([sign * mw, total])[::sign]
-    return [1, 0, 0, len(mw), *points.ravel()]
-
-
-def _link(link: Element) -> list[float]:
-    ends = [link.number("from_bus"), link.number("to_bus")]
-    limit = link.number("max_p_mw", abs(link.number("p_mw", 0.0)))
-    if link.number("p_mw", 0.0) < 0:
-        ends.reverse()
-    losses = [link.number("loss_mw", 0.0), link.number("loss_percent", 0.0) / 100]
-    return [*ends, 1.0, *[0.0] * 6, 0.0, limit, *[0.0] * 4, *losses]

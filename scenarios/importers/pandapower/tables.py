@@ -1,7 +1,7 @@
 """The element tables of a pandapower network."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isfinite
 from typing import Any
 
@@ -10,16 +10,20 @@ from scenarios.faults import Fault, InputError, shown
 
 @dataclass(frozen=True)
 class Element:
+    """A row of a table. It remembers which columns were read, so that the rest can be listed."""
+
     file: str
     table: str
     index: int
     cells: dict[str, Any]
+    read: set[str] = field(default_factory=set)
 
     @property
     def name(self) -> str:
         return f"{self.table} {self.index}"
 
     def get(self, column: str, default: Any = None) -> Any:
+        self.read.add(column)
         value = self.cells.get(column)
         return default if value is None else value
 
@@ -47,15 +51,39 @@ class Network:
         self.file = file
         self._entries = self._unpacked(document.get("_object", document), "the network")
         self.own = Element(file, "network", 0, self._entries)
+        self._tables: dict[str, list[Element]] = {}
 
     def __getitem__(self, table: str) -> list[Element]:
+        if table not in self._tables:
+            self._tables[table] = self._elements(table)
+        return self._tables[table]
+
+    @property
+    def tables(self) -> list[str]:
+        """All that the file has, but for results."""
+        return [
+            name
+            for name, entry in self._entries.items()
+            if isinstance(entry, dict)
+            and str(entry.get("_class")).endswith("DataFrame")
+            and not name.startswith(("res_", "_"))
+        ]
+
+    def labelled(self, table: str) -> list[Element]:
+        """For a table that may be the user's own: its rows are counted if their index is text."""
+        return self._tables.get(table) or self._elements(table, any_index=True)
+
+    def _elements(self, table: str, any_index: bool = False) -> list[Element]:
         if not self._entries.get(table):
             return []
         try:
             frame = self._unpacked(self._entries[table]["_object"], table)
+            labels = frame["index"]
+            if any_index and not all(isinstance(label, int) for label in labels):
+                labels = range(len(labels))
             return [
                 Element(self.file, table, int(index), _cells(frame["columns"], row))
-                for index, row in zip(frame["index"], frame["data"], strict=True)
+                for index, row in zip(labels, frame["data"], strict=True)
             ]
         except (KeyError, TypeError, ValueError, OverflowError):
             raise self._damaged(table) from None
@@ -78,5 +106,5 @@ class Network:
 
 
 def _cells(columns: list[str], row: list[Any]) -> dict[str, Any]:
-    cells = zip(columns, row, strict=True)
-    return {name: v for name, v in cells if not isinstance(v, float) or isfinite(v)}
+    cells = zip(map(str, columns), row, strict=True)
+    return {name: v if not isinstance(v, float) or isfinite(v) else None for name, v in cells}

@@ -1,95 +1,114 @@
 """PyPSA's generators."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from market.records import Array
 from scenarios.importers.draft import Draft, Row
-from scenarios.importers.pypsa.components import Components, Timeline
+from scenarios.importers.pypsa.elements import Element, Inventory
+from scenarios.importers.pypsa.limits import held_range
+from scenarios.importers.pypsa.thermal import (
+    given_states,
+    ignore_idle_attributes,
+    thermal_columns,
+    ties_periods,
+)
+from scenarios.importers.pypsa.timeline import Timeline
 
 
-def add_generators(
-    generators: Components, carriers: pd.DataFrame, timeline: Timeline, draft: Draft
-) -> dict[str, Array]:
-    """Those that only consume become demand bids. Returns what these must take, by bus."""
-    generators.list_dropped("e_sum_min", "e_sum_max", "maintainable")
-    static, capacity = generators.static, generators.capacity("p_nom")
-    lowest = (generators.series("p_min_pu") * capacity).fillna(0.0)
-    highest = generators.series("p_max_pu") * capacity
-    if len(blank := static.index[generators.series("p_max_pu").isna().any()]):
-        raise generators.refusal(f"{blank[0]!r} has a gap in its p_max_pu")
-    fixed = generators.series("p_set")
-    draft.note("Converted", "p_set to a fixed output, for", static.index[fixed.notna().any()])
-    lowest, highest = fixed.fillna(lowest), fixed.fillna(highest.fillna(0.0))
-    linear, quadratic = generators.mean("marginal_cost"), generators.mean("marginal_cost_quadratic")
-    emissions = static.carrier.map(carriers.co2_emissions).fillna(0.0)
-    efficiency, thermal = (
-        generators.series("efficiency").mean(),
-        _thermal(generators, capacity, timeline),
+def emission_rates(inventory: Inventory) -> dict[str, float]:
+    """By carrier, for a MWh of fuel."""
+    burnt = {generator.peek("carrier") for generator in inventory["generators"]}
+    for carrier in inventory["carriers"]:
+        carrier.ignore("co2_emissions")
+    return {c.name: c["co2_emissions"] for c in inventory["carriers"] if c.name in burnt}
+
+
+def emission_rate(generator: Element, emissions: Mapping[str, float]) -> float:
+    """For a MWh of its `p`."""
+    generator.ignore("efficiency")
+    rate = emissions.get(generator["carrier"], 0.0)
+    if rate and not generator["efficiency"] > 0:
+        raise generator.refusal("has a carrier that emits, so its efficiency must be above 0")
+    return float(rate / generator["efficiency"]) if rate else 0.0
+
+
+def add_generator(
+    generator: Element,
+    emissions: Mapping[str, float],
+    demand: dict[str, Array],
+    timeline: Timeline,
+    draft: Draft,
+) -> None:
+    """One that only consumes becomes a demand bid, and adds what it must take to `demand`."""
+    # The bus receives sign * p: -1 makes a consumer, and 0.001 a unit that counts in kW.
+    if not (sign := generator["sign"]):
+        raise generator.refusal("has the sign 0")
+    ignore_idle_attributes(generator)
+    low, high = (sign * end for end in held_range(generator)[:: 1 if sign > 0 else -1])
+    if not np.isnan(generator.series("p_set")).all():
+        generator.note("Converted", "p_set to a fixed output, for")
+    only_consumes = high.max() <= 0 and low.min() < 0 and np.isfinite(low).all()
+    if only_consumes and not ties_periods(generator):
+        demand[generator["bus"]] -= high
+        _add_bid(generator, low, high, timeline, draft)
+        return
+    row = unit_columns(generator, generator.name, sign, (low, high), timeline)
+    cost_b, profile = timeline.profile(generator.series("marginal_cost") / sign, "cost")
+    draft.add(
+        "generators",
+        **row,
+        bus=generator["bus"],
+        cost_b=cost_b,
+        cost_profile=profile,
+        emission_rate=emission_rate(generator, emissions) / sign,
+        fuel=generator["carrier"],
     )
-    taken: dict[str, Array] = {}
-    for name, sign in static.sign.items():
-        # The bus receives sign * p: -1 makes a consumer, and 0.001 a unit that counts in kW.
-        ends = sign * lowest[name].to_numpy(), sign * highest[name].to_numpy()
-        (low, high), bus = ends if sign > 0 else ends[::-1], static.bus[name]
-        if not sign:
-            raise generators.refusal(f"{name!r} has the sign 0")
-        a, b = quadratic[name] / sign**2, linear[name] / sign
-        if high.max() <= 0 and low.min() < 0 and np.isfinite(low).all() and not thermal[name]:
-            taken[bus] = taken.get(bus, 0.0) - high
-            most, profile = timeline.profile(high - low, "bid")
-            value = {"value": b + 2 * a * high.mean(), "value_slope": 2 * a}
-            draft.add("demand_bids", name=name, bus=bus, max_mw=most, profile=profile, **value)
-            draft.note("Converted", "generators that only consume to demand bids", [name])
-            text = "the value of a bid above a changing minimum, at that minimum's mean"
-            draft.note("Approximated", text, [name] * bool(a and np.ptp(high)))
-            continue
-        if np.ptp(np.nan_to_num(high)) and (high.min() < 0 or np.isinf(high).any()):
-            raise generators.refusal(
-                f"{name!r} has a changing upper limit that is negative or infinite. "
-                "Model a fixed demand as a load"
-            )
-        draft.add(
-            "generators",
-            name=name,
-            bus=bus,
-            cost_a=a,
-            cost_b=b,
-            **timeline.limits(low, high),
-            emission_rate=emissions[name] / efficiency[name] / sign if emissions[name] else 0.0,
-            fuel=static.carrier[name],
-            **thermal[name],
+
+
+def unit_columns(
+    element: Element, name: str, scale: float, mw: tuple[Array, Array], timeline: Timeline
+) -> Row:
+    """The limits and the commitment of a unit that feeds in `scale` MW for each of its `p`."""
+    low, high = mw
+    if np.ptp(np.nan_to_num(high)) and (high.min() < 0 or np.isinf(high).any()):
+        raise element.refusal(
+            "has a changing upper limit that is negative or infinite. "
+            "Model a fixed demand as a load"
         )
-    return taken
+    thermal = thermal_columns(element, scale, timeline)
+    if thermal.get("committable"):
+        timeline.give_states(name, given_states(element))
+    elif (low > high).any():
+        text = "p_min_pu above p_max_pu, which PyPSA cannot solve, as p_max_pu"
+        element.note("Approximated", text)
+    return {
+        "name": name,
+        "cost_a": element["marginal_cost_quadratic"] / scale**2,
+        **timeline.limits(np.minimum(low, high), high),
+        **thermal,
+    }
 
 
-def _thermal(generators: Components, capacity: pd.Series, timeline: Timeline) -> dict[str, Row]:
-    """By generator: its columns of ramps and commitment. PyPSA counts time in snapshots."""
-    static, step, found = generators.static, timeline.hours, dict[str, Row]()
-    ups, downs, idle = map(generators.mean, ("ramp_limit_up", "ramp_limit_down", "stand_by_cost"))
-    for name, unit in static.iterrows():
-        size, row = abs(unit.sign) * capacity[name], dict[str, Any]()
-        rise, fall = (ups[name], downs[name]) if unit.sign > 0 else (downs[name], ups[name])
-        if not (np.isnan(rise) and np.isnan(fall)):
-            row |= {"ramp_up_mw": rise * size / step, "ramp_down_mw": fall * size / step}
-        on_before = unit.up_time_before > 0
-        if unit.committable:
-            row |= {
-                "committable": True,
-                "startup_cost": unit.start_up_cost,
-                "shutdown_cost": unit.shut_down_cost,
-                "cost_c": idle[name],
-                "min_up_hours": unit.min_up_time * step,
-                "min_down_hours": unit.min_down_time * step,
-                "startup_mw": unit.ramp_limit_start_up * size,
-                "shutdown_mw": unit.ramp_limit_shut_down * size,
-                "initial_hours": unit.up_time_before * step
-                if on_before
-                else -unit.down_time_before * step or np.nan,
-            }
-        if row:
-            row["initial_mw"] = unit.sign * unit.get("p_init", np.nan) if on_before else 0.0
-        found[name] = row
-    return found
+def _add_bid(generator: Element, low: Array, high: Array, timeline: Timeline, draft: Draft) -> None:
+    sign = generator["sign"]
+    a, b = generator["marginal_cost_quadratic"] / sign**2, generator["marginal_cost"] / sign
+    most, profile = timeline.profile(high - low, "bid")
+    value = {"value": b + 2 * a * high.mean(), "value_slope": 2 * a}
+    draft.add(
+        "demand_bids",
+        name=generator.name,
+        bus=generator["bus"],
+        max_mw=most,
+        profile=profile,
+        **value,
+    )
+    generator.ignore("efficiency")
+    generator.note("Converted", "generators that only consume to demand bids")
+    if high.any() and (a or b):
+        text = "what p_min_pu, p_max_pu or p_set makes a bid take, as a load of no value"
+        generator.note("Approximated", text)
+    if a and np.ptp(high):
+        text = "the value of a bid above a changing minimum, at that minimum's mean"
+        generator.note("Approximated", text)

@@ -61,10 +61,10 @@ def test_what_is_lost_is_listed(network, exported, imported):
     network.add("Link", "cable", bus0="south", bus1="north", p_nom=50)
     network.add("Generator", "old", bus="south", p_nom=5, active=False)
     coal = {"committable": True, "p_min_pu": 0.5, "ramp_limit_up": 0.1, "p_nom": 9}
-    network.add("Generator", "coal", bus="south", marginal_cost=[1, 2, 3, 6], **coal)
+    network.add("Generator", "coal", bus="south", stand_by_cost=[1, 2, 3, 6], **coal)
     network.add("Generator", "new", bus="south", p_nom_extendable=True)
-    network.add("StorageUnit", "dam", bus="south", p_nom=5, p_min_pu=0, inflow=2)
-    network.add("Store", "tank", bus="south", e_nom=8, e_cyclic=True, standing_loss=0.1)
+    network.add("StorageUnit", "dam", bus="south", p_nom=5, p_min_pu=0)
+    network.add("Store", "tank", bus="south", e_nom=8, e_cyclic=True, marginal_cost_storage=0.1)
     network.add("GlobalConstraint", "co2", constant=1)
     case = imported(exported())
     for listed in (
@@ -72,16 +72,16 @@ def test_what_is_lost_is_listed(network, exported, imported):
         "loads at buses of other carriers: warmth",
         "links at buses of other carriers: pump",
         "inactive generators: old",
-        "marginal_cost of generators, by its mean: coal",
+        "stand_by_cost of generators, by its mean: coal",
         "fixed at p_nom: new",
         "nothing to give: dam",
-        "standing_loss of stores: tank",
+        "marginal_cost_storage of stores: tank",
         "cyclic storage starts",
         "global constraints: co2",
     ):
         assert listed in case.notes
     coal = next(unit for unit in case.day.units if unit.name == "coal")
-    assert (coal.cost_b, coal.min_mw.max()) == (3, 4.5)
+    assert (coal.cost_c, coal.min_mw.max()) == (3, 4.5)
     assert [store.name for store in case.day.storage] == ["tank"]
 
 
