@@ -22,7 +22,7 @@ def evident_point(least: LeastCost) -> Point | None:
     # By period and trading bus: the prices at which its units are content with their output.
     lowest = _largest(np.where(mw > res.lower + RUNS, offers, -np.inf), problem)
     highest = -_largest(np.where(mw < res.upper - RUNS, -offers, -np.inf), problem)
-    scarce = (np.array([bus.load_mw for bus in problem.day.buses]).T > problem.load).any(axis=1)
+    scarce = (problem.load < np.array([bus.load_mw for bus in problem.day.buses]).T).any(axis=1)
     mcp = np.where(scarce, rules.price_cap, lowest.max(axis=1))
     if _has_one_price(problem):
         price = np.repeat(mcp[:, None], lowest.shape[1], axis=1)
