@@ -17,7 +17,7 @@ from market.offers import AnyOffer, Offer, can_be_offered, daily_part, single_le
 from market.outcome import VerificationError
 from market.problem.fleet import committed_like
 from market.records import Dso, MarketDay, Storage, Unit
-from market.settlement.costs import dso_cost, store_costs, unit_costs
+from market.settlement.costs import dso_cost, stock_costs, store_costs, unit_costs
 from market.trading import Session, Trading
 from market.verification.regret import regret_tolerance
 
@@ -118,15 +118,15 @@ class Participant(mesa.Agent, ABC):
 class GencoAgent(Participant):
     role = "genco"
     units: list[tuple[Unit, ...]]  # for each scenario
-    storage: tuple[Storage, ...]
+    storage: list[tuple[Storage, ...]]
 
     def receive_forecast(self, days: Sequence[MarketDay]) -> None:
         self.units = [tuple(u for u in day.units if u.owner == self.name) for day in days]
-        self.storage = tuple(store for store in days[0].storage if store.owner == self.name)
+        self.storage = [tuple(s for s in day.storage if s.owner == self.name) for day in days]
 
     def bid(self, scenario: int) -> Bid:
         units = tuple(map(self.offer.for_unit, self.units[scenario]))
-        return Bid(units, storage=tuple(map(self.offer.for_store, self.storage)))
+        return Bid(units, storage=tuple(map(self.offer.for_store, self.storage[scenario])))
 
     def true_cost(self, scenario: int, session: Session) -> float:
         day, outcome = session.delivered
@@ -136,9 +136,10 @@ class GencoAgent(Participant):
             for unit, g in zip(self.units[scenario], mine, strict=True)
         ]
         cost = unit_costs(units, outcome.dispatch[:, mine], day.hours).sum()
-        if self.storage:
-            discharge = outcome.discharge[:, [store.owner == self.name for store in day.storage]]
-            cost += store_costs(self.storage, discharge, day.hours).sum()
+        if stores := self.storage[scenario]:
+            own = [store.owner == self.name for store in day.storage]
+            cost += store_costs(stores, outcome.discharge[:, own], day.hours).sum()
+            cost += stock_costs(stores, outcome.soc[:, own]).sum()
         return float(cost)
 
 
