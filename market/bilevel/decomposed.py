@@ -16,6 +16,7 @@ from market.bilevel.posting import Answer, cheapest_prices
 from market.bilevel.ranges import Ranges
 from market.bilevel.rule import Rule
 from market.bilevel.stage import Stage
+from market.bilevel.store_bound import with_store_followed
 from market.problem.point import Point
 from market.records import Array, SolverOptions
 from market.solvers.effort import Effort
@@ -25,8 +26,11 @@ _CLOSE = 0.2  # of the gap: a bound this near a new point is not proven afresh
 _WORTH_NARROWING = 5e-3  # of the payment
 
 
-def search(rule: Rule, options: SolverOptions, effort: Effort) -> Answer | None:
-    """None if no point was found within the price limits."""
+def search(
+    rule: Rule, options: SolverOptions, effort: Effort, *, small: bool = False
+) -> Answer | None:
+    """None if no point was found within the price limits. The gap of a `small` day is left to
+    the single MILP."""
     problem, stage = rule.problem, Stage.strict(rule)
     if rule.highest.any():
         stage, first = first_point(stage, effort)
@@ -49,6 +53,10 @@ def search(rule: Rule, options: SolverOptions, effort: Effort) -> Answer | None:
     if not options.prove:
         return Answer(progress.best, stage.levels, stage.needed, -np.inf)
     progress, bound = _proven(stage, progress, options.gap, effort)
+    allowed = options.gap * max(abs(progress.best.payment(problem)), 1.0)
+    if progress.best.payment(problem) - bound > allowed and not (small or effort.late):
+        progress, followed = with_store_followed(stage, progress, allowed, effort)
+        bound = max(bound, followed)
     beside = cannot_obey(stage, effort) if options.explain else None
     return Answer(progress.best, stage.levels, stage.needed, bound, beside, progress.others)
 

@@ -123,7 +123,9 @@ def _decomposed(rule: Rule, options: SolverOptions, effort: Effort, size: float)
     if small:  # it can be solved in full, so no outcome is left to the gap
         options = replace(options, prove=True, gap=min(options.gap, 2 * FINE))
     each = options.gap * size / problem.periods
-    answer = search(rule, options, replace(effort, tolerance=0.04 * each, enough=each / 2))
+    answer = search(
+        rule, options, replace(effort, tolerance=0.04 * each, enough=each / 2), small=small
+    )
     settled = answer is not None and (answer.levels == answer.needed).all()
     closed = (
         answer is not None and answer.point.payment(problem) - answer.bound <= options.gap * size
