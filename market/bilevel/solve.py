@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from market.bilevel.decomposed import search
+from market.bilevel.evident import evident_point
 from market.bilevel.improvement import FINE
 from market.bilevel.monolithic import solve_monolithic
 from market.bilevel.posting import Answer, break_ties
@@ -25,6 +26,8 @@ _SAME_PAYMENT = 1e-6  # of the payment
 
 def solve_bilevel(least: LeastCost, options: SolverOptions, deadline: float) -> Solved:
     nodal = nodal_outcome(least)
+    if options.method == "decomposed" and (evident := evident_point(least)):
+        return Solved(replace(_outcome(least, evident), least_cost=nodal))
     if nodal.fleet:
         least = within_bands(least, *bands(least.problem.day, nodal))
     rule, problem = Rule(least), least.problem
