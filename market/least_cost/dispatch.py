@@ -43,6 +43,11 @@ class Watched:
     feeder_rows: Mask
 
     @classmethod
+    def nothing(cls, problem: Problem) -> "Watched":
+        lines = np.zeros((problem.periods, len(problem.network.limit)), dtype=bool)
+        return cls(lines, np.zeros(problem.feeder_limits.room.shape, dtype=bool))
+
+    @classmethod
     def near(cls, problem: Problem, mw: Array, share: float) -> "Watched":
         """Those of which `mw` leaves less than this share unused."""
         with np.errstate(invalid="ignore"):

@@ -38,6 +38,21 @@ def by_merit_order(problem: Problem) -> Point | None:
     return Point(mw, price, no_discount, np.zeros(problem.feeder_limits.room.shape), np.zeros(0))
 
 
+def near_the_margin(problem: Problem) -> tuple[Array, Array] | None:
+    """Narrower limits for a day with stores and one price. An offer that runs in full whatever the
+    stores do, or never runs, is held there. None if anything else can move the price."""
+    res, limited = problem.resources, np.isfinite(problem.network.limit).any()
+    if limited or problem.feeder_matrix.size or problem.day.has_fleet_limits or problem.day.links:
+        return None
+    supply, stores = Supply(res, ~res.flexible), res.flexible & res.injects
+    need = problem.demand - problem.fixed.sum(axis=1) - res.lower @ ~res.flexible
+    cheapest = supply.corners_around(need - res.upper @ stores - _SLACK)[0]
+    dearest = supply.corners_around(need - res.lower @ stores + _SLACK)[1]
+    full = ~res.flexible & (supply.end < cheapest[:, None])
+    idle = ~res.flexible & (supply.start > dearest[:, None])
+    return np.where(full, res.upper, res.lower), np.where(idle, res.lower, res.upper)
+
+
 def highest_running_offer(res: Resources, mw: Array) -> Array:
     """By period; -inf if nothing runs above its minimum."""
     return np.where(mw > res.lower + RUNS, res.marginal(mw), -np.inf).max(axis=1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from market.least_cost.dispatch import Limits, Watched, dispatch
-from market.least_cost.merit_order import by_merit_order
+from market.least_cost.merit_order import Supply, by_merit_order, near_the_margin
 from market.least_cost.prices import lowest_nodal_prices
 from market.least_cost.ties import INDIFFERENT, share_ties
 from market.outcome import ClearingError
@@ -43,27 +43,20 @@ def _is_short(problem: Problem) -> bool:
 
 
 def _rough_dispatch(problem: Problem) -> Array:
-    """Roughly the dispatch with no limits and idle stores. It tells which limits to watch."""
+    """The dispatch with no limits and idle stores. It tells which limits to watch."""
     res = problem.resources
     offers = ~res.flexible & problem.is_bus[problem.bus]
-    low, width = res.lower * offers, (res.upper - res.lower) * offers
-    start, rise = res.marginal(low), 2 * res.a * width + 1e-3
-    prices, slope = np.hstack([start, start + rise]), width / rise
-    order, t = np.argsort(prices, axis=1), np.arange(problem.periods)
-    prices, slopes = (
-        prices[t[:, None], order],
-        np.hstack([slope, -slope])[t[:, None], order].cumsum(axis=1),
-    )
-    supply = (slopes[:, :-1] * np.diff(prices, axis=1)).cumsum(axis=1)
-    need = problem.demand - problem.injection(low).sum(axis=1)
-    k = np.minimum((supply < need[:, None]).sum(axis=1), supply.shape[1] - 1)
-    price = prices[t, k + 1] - (supply[t, k] - need) / np.maximum(slopes[t, k], 1e-9)
-    return low + width * np.clip((price[:, None] - start) / rise, 0.0, 1.0)
+    low = res.lower * offers
+    return low + Supply(res, offers).meeting(problem.demand - problem.injection(low).sum(axis=1))
 
 
 def _dispatch(problem: Problem, limits: Limits) -> tuple[Point, Array] | None:
     """A day that is short in some periods is first tried with no load shed in the others."""
-    res, rough = problem.resources, _rough_dispatch(problem)
+    res = problem.resources
+    if near := near_the_margin(problem):
+        limits = replace(limits, lower=near[0], upper=near[1])
+        return dispatch(problem, limits, res.b, res.a, Watched.nothing(problem))
+    rough = _rough_dispatch(problem)
     watched = Watched.around(problem, rough)
     sheds = res.kind == Kind.SHED
     short = (rough @ sheds > 0)[:, None]

@@ -144,6 +144,8 @@ class Problem:
         return mw @ self.at_bus + self.fixed
 
     def flows(self, mw: Array) -> Array:
+        if not len(self.network.limit):
+            return np.zeros((self.periods, 0))
         return self.injection(mw) @ self.ptdf.T + self.load_flow
 
     def feeder_slack(self, mw: Array) -> Array:
@@ -199,21 +201,23 @@ def build_problem(day: MarketDay, rules: Rules, last_resort: Kind | None = None)
         return None
     position = {bus.name: i for i, bus in enumerate(day.buses)}
     substations = np.array([position[dso.bus] for dso in day.dsos], dtype=np.intp)
-    places = np.where(res.dso == GRID, res.place, np.append(substations, 0)[res.dso])
+    places = np.where(res.dso == GRID, res.place, substations[res.dso]) if day.dsos else res.place
     ports, port = _ports(day, res, position)
-    places = np.where(port < 0, places, len(position) + port)
-    trading, bus = np.unique(np.append(places, substations), return_inverse=True)
-    trading = np.where(trading < len(position), trading, 0)
-    bus, dso_bus = bus[: len(res)], bus[len(res) :]
+    if len(ports):
+        places = np.where(port < 0, places, len(position) + port)
+    trading = np.bincount(np.concatenate([places, substations])).nonzero()[0]
+    bus, dso_bus = trading.searchsorted(places), trading.searchsorted(substations)
+    trading[trading >= len(position)] = 0
     feeders = tuple(map(feeder_of, day.dsos))
     feeder_load = tuple(np.array([node.load_mw for node in dso.nodes]).T for dso in day.dsos)
     fixed = np.zeros((len(day.periods), len(trading)))
     for load, k in zip(feeder_load, dso_bus, strict=True):
         fixed[:, k] -= load.sum(axis=1)
     # What a bid does not take is its output, so all that it could take is like must-run output.
-    bids = res.on_grid.copy()
-    bids[bids] = [day.units[g].is_bid for g in res.record[bids]]
-    must_run = np.where(bids, res.lower, np.maximum(res.lower, 0.0) * res.on_grid)
+    must_run, bid_load = np.maximum(res.lower, 0.0) * res.on_grid, np.zeros(len(day.periods))
+    if any(is_bid := [unit.is_bid for unit in day.units]):
+        bids = res.on_grid & np.array(is_bid)[res.record * res.on_grid]
+        must_run, bid_load = np.where(bids, res.lower, must_run), -(res.lower * bids).sum(axis=1)
     return Problem(
         day=day,
         rules=rules,
@@ -229,7 +233,7 @@ def build_problem(day: MarketDay, rules: Rules, last_resort: Kind | None = None)
         must_run=must_run @ (bus[:, None] == np.arange(len(trading))),
         feeder_limits=_feeder_limits(feeders, feeder_load, res),
         ports=ports,
-        bid_load=-(res.lower * bids).sum(axis=1),
+        bid_load=bid_load,
     )
 
 
@@ -240,6 +244,8 @@ def without_line_limits(day: MarketDay) -> MarketDay:
 
 def _ports(day: MarketDay, res: Resources, position: dict[str, int]) -> tuple[Array, Index]:
     """What each port injects at each bus, and each resource's port; -1 if it is at a bus."""
+    if res.kind.max() < Kind.LINK:
+        return np.zeros((0, len(position))), np.full(len(res), -1)
     links, idle = np.flatnonzero(res.operated), (res.kind >= Kind.RESERVE) | ~res.injects
     ports, port = np.zeros((len(links) + idle.any(), len(position))), np.full(len(res), -1)
     port[links], port[idle] = np.arange(len(links)), len(links)
@@ -256,6 +262,8 @@ def _feeder_limits(
     """Limits that the resources cannot reach, however they move, are left out."""
     matrices, rooms = [np.zeros((0, len(res)))], [np.zeros((len(res.lower), 0))]
     dsos, rows = [np.zeros(0, dtype=np.intp)], [np.zeros(0, dtype=np.intp)]
+    if not feeders:
+        return FeederLimits(matrices[0], rooms[0], dsos[0], rows[0])
     for d, (feeder, load) in enumerate(zip(feeders, loads, strict=True)):
         own = res.dso == d
         matrix = np.where(own, -feeder.rows[:, res.place * own], 0.0)

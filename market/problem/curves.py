@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from itertools import pairwise
+from functools import cached_property
 from math import inf
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -23,18 +24,23 @@ class Blocks:
     a: Array
     b: Array  # the marginal offer is 2a·share + b
 
-    @property
+    @cached_property
     def lower(self) -> Array:
         return self.start * self.first
 
-    @property
+    @cached_property
     def upper(self) -> Array:
-        return self.end - self.start * ~self.first
+        return self.end - self._below
+
+    @cached_property
+    def _below(self) -> Array:
+        """The output that its unit's earlier blocks carry."""
+        return self.start * ~self.first
 
     def share(self, mw: Array) -> Array:
         """How much of each unit's output falls in each block."""
-        inside = np.minimum(np.maximum(mw[:, self.unit], self.start), self.end)
-        return inside - self.start * ~self.first
+        inside = np.minimum(np.maximum(mw.take(self.unit, axis=1), self.start), self.end)
+        return inside - self._below
 
     def marginal(self, share: Array) -> Array:
         return 2 * self.a * share + self.b
@@ -51,10 +57,14 @@ class Blocks:
 
 def table(periods: int, records: Sequence[Any], name: str) -> Array:
     """One field of the records, by period and record."""
-    values = [getattr(record, name) for record in records]
-    if not any(isinstance(value, np.ndarray) for value in values):
-        return np.array(values, dtype=float)[None].repeat(periods, axis=0)
+    values = list(map(attrgetter(name), records))
+    kinds = set(map(type, values))
+    if np.ndarray not in kinds:
+        return np.array([values], dtype=float).repeat(periods, axis=0)
     found = np.empty((periods, len(values)))
+    if len(kinds) == 1 and {value.shape for value in values} == {(periods,)}:
+        found.T[:] = values
+        return found
     for i, value in enumerate(values):
         found[:, i] = value
     return found
@@ -65,20 +75,20 @@ def blocks_of(units: Sequence[Unit], rules: Rules, periods: int, ample: float) -
     reaches the price cap. `ample` stands in for a blank capacity."""
     names = "min_mw", "max_mw", "curvature", "cost_b"
     least, most, a, b = (table(periods, units, name) for name in names)
-    most = np.where(np.isinf(most), ample, most)
+    most[np.isinf(most)] = ample
     consumes = least.min(axis=0) < 0
-    pieces = [
-        (g, start, end, sum(step.rise for step in unit.steps if step.from_mw <= start))
-        for g, unit in enumerate(units)
-        for start, end in pairwise(_edges(unit, rules, consumes[g]))
-    ]
-    numbers, start, end, rise = np.array(pieces).reshape(-1, 4).T
-    unit, first = numbers.astype(np.intp), start == -inf
-    cap = np.where(end <= 0, min(rules.offer_cap, rules.price_cap), rules.offer_cap)
-    cap = np.where(np.array([u.is_bid for u in units], dtype=bool)[unit], rules.price_cap, cap)
-    start, end = (_in_parts(units, unit, mw, periods) for mw in (start, end))
-    start, end = (np.minimum(np.maximum(mw, least[:, unit]), most[:, unit]) for mw in (start, end))
-    a, b = a[:, unit], b[:, unit] + rise
+    unit, start, end, rise = _pieces(units, rules, consumes.tolist())
+    first, cap = start == -inf, np.full(len(unit), rules.offer_cap)
+    cap[end <= 0] = min(rules.offer_cap, rules.price_cap)
+    if any(bids := [own.is_bid for own in units]):
+        cap[np.array(bids)[unit]] = rules.price_cap
+    if len(unit) == len(units):
+        start, end = np.minimum(least, most), most
+    else:
+        least, most, a, b = (values.take(unit, axis=1) for values in (least, most, a, b))
+        start, end = (_in_parts(units, unit, mw, periods) for mw in (start, end))
+        start, end = (np.minimum(np.maximum(mw, least), most) for mw in (start, end))
+        b += rise
     if (2 * a * end + b > cap).any():
         with np.errstate(divide="ignore", invalid="ignore"):
             reached = np.where(a > 0, (cap - b) / (2 * a), np.where(b > cap, -inf, inf))
@@ -86,6 +96,8 @@ def blocks_of(units: Sequence[Unit], rules: Rules, periods: int, ample: float) -
         unit, first = np.repeat(unit, 2), _in_turn(first, np.zeros_like(first))
         start, end = _in_turn(start, bend), _in_turn(bend, end)
         a, b = _in_turn(a, 0 * a), _in_turn(b, flat)
+    if len(unit) == len(units):
+        return Blocks(unit, first, start, end, a, b)
     found = Blocks(unit, first, start, end, a, b + 2 * a * start * ~first)
     used = first | (end > start).any(axis=0)
     return (
@@ -103,11 +115,22 @@ def _in_parts(units: Sequence[Unit], unit: Index, edges: Array, periods: int) ->
     return moved
 
 
-def _edges(unit: Unit, rules: Rules, consumes: bool) -> list[float]:
-    edges = {step.from_mw for step in unit.steps if step.rise > 0}
-    if consumes and np.max(unit.marginal_cost(np.zeros(1))) > rules.price_cap:
-        edges.add(0.0)
-    return [-inf, *sorted(edges), inf]
+def _pieces(
+    units: Sequence[Unit], rules: Rules, consumes: list[bool]
+) -> tuple[Index, Array, Array, Array]:
+    """Each block's unit, its two edges, and what the steps below it add to its price."""
+    pieces: list[float] = []
+    for g, unit in enumerate(units):
+        edges = {step.from_mw for step in unit.steps if step.rise > 0}
+        if consumes[g] and np.max(unit.marginal_cost(np.zeros(1))) > rules.price_cap:
+            edges.add(0.0)
+        start, rise = -inf, 0.0
+        for edge in sorted(edges):
+            pieces += g, start, edge, rise
+            start, rise = edge, sum([step.rise for step in unit.steps if step.from_mw <= edge])
+        pieces += g, start, inf, rise
+    numbers, starts, ends, rises = np.array(pieces).reshape(-1, 4).T
+    return numbers.astype(np.intp), starts, ends, rises
 
 
 def _in_turn(one: Any, other: Any) -> Any:

@@ -18,6 +18,8 @@ from market.problem.curves import table
 from market.problem.network import joined_by
 from market.records import Array, Bus, Dso, FeederLine, FeederNode, Index, Line, MarketDay
 
+_NAME, _ENDS = attrgetter("name"), attrgetter("from_node", "to_node")
+
 
 def island_labels(day: MarketDay) -> Index:
     """A number for each bus, the same within an island: all that lines and links connect."""
@@ -32,8 +34,9 @@ def _labels(
     return joined_by(buses, [*((line.from_bus, line.to_bus) for line in lines), *links])
 
 
-def _key(record: Any) -> Any:
-    return (record.from_node, record.to_node) if isinstance(record, FeederLine) else record.name
+def _keys(records: Sequence[Any]) -> list[Any]:
+    is_line = bool(records) and isinstance(records[0], FeederLine)
+    return list(map(_ENDS if is_line else _NAME, records))
 
 
 def _ranks(
@@ -51,7 +54,10 @@ def _ranks(
 def _in_order(records: Iterable[Any], ranks: dict[str, int], *places: str) -> tuple[Any, ...]:
     """Those at the ranked places. Records at one place follow their names, in the ranks' sense."""
     place = attrgetter(places[0])
-    inside = sorted((r for r in records if place(r) in ranks), key=_key)
+    inside = [record for record in records if place(record) in ranks]
+    if len(inside) < 2:
+        return tuple(inside)
+    inside.sort(key=_ENDS if isinstance(inside[0], FeederLine) else _NAME)
     if min(ranks.values()) < 0:
         inside.reverse()
     if len(places) == 1:
@@ -92,7 +98,7 @@ def split(day: MarketDay, *, reverse: bool = False) -> list[MarketDay]:
         )
         if day.reserves:
             names = {unit.name for unit in island.units}
-            own = sorted((r for r in day.reserves if names & set(r.providers[:1])), key=_key)
+            own = sorted((r for r in day.reserves if names & set(r.providers[:1])), key=_NAME)
             island = replace(island, reserves=tuple(own))
         traders = island.units or island.dsos or island.storage
         if traders or any(bus.load_mw.any() for bus in island.buses):
@@ -109,9 +115,9 @@ def like(day: MarketDay, island: MarketDay) -> MarketDay:
     return replace(day, **changes)
 
 
-def _places(records: Sequence[Any], among: Sequence[Any]) -> list[int]:
-    position = {_key(record): i for i, record in enumerate(among)}
-    return [position[_key(record)] for record in records]
+def _places(records: Sequence[Any], among: Sequence[Any]) -> Index:
+    position = dict(zip(_keys(among), range(len(among)), strict=True))
+    return np.array([position[key] for key in _keys(records)], dtype=np.intp)
 
 
 def _feeder_in_order(dso: Dso, solved: Dso, schedule: FeederSchedule) -> FeederSchedule:
@@ -124,21 +130,28 @@ def _feeder_in_order(dso: Dso, solved: Dso, schedule: FeederSchedule) -> FeederS
     changes: dict[str, Array] = {}
     for records, names in tables.items():
         order = _places(getattr(dso, records), getattr(solved, records))
-        changes |= {name: getattr(schedule, name)[:, order] for name in names}
+        changes |= {name: getattr(schedule, name).take(order, axis=1) for name in names}
     return replace(schedule, **changes)
 
 
 def join(day: MarketDay, parts: Sequence[tuple[MarketDay, Outcome]]) -> Outcome:
     """One outcome in the day's own order. A bus cut off from every trader has no price."""
     periods = range(len(day.periods))
+    columns: dict[str, list[Index]] = {}
 
     def gather(name: str, records: str, blank: float) -> Array:
-        found = np.full((len(periods), len(getattr(day, records))), blank)
-        for island, outcome in parts:
-            if getattr(island, records):
-                columns = _places(getattr(island, records), getattr(day, records))
-                found[:, columns] = getattr(outcome, name)
-        return found + 0.0  # no negative zeros
+        found = np.empty((len(periods), len(getattr(day, records))))
+        if not found.size:
+            return found
+        found.fill(blank)
+        if records not in columns:
+            whole = getattr(day, records)
+            columns[records] = [_places(getattr(island, records), whole) for island, _ in parts]
+        for own, (_, outcome) in zip(columns[records], parts, strict=True):
+            if len(own):
+                found[:, own] = getattr(outcome, name)
+        found += 0.0  # no negative zeros
+        return found
 
     def nested(name: str) -> Outcome | None:
         inner = [(island, attrgetter(name)(outcome)) for island, outcome in parts]
@@ -149,7 +162,7 @@ def join(day: MarketDay, parts: Sequence[tuple[MarketDay, Outcome]]) -> Outcome:
         for island, outcome in parts
         for dso, schedule in zip(island.dsos, outcome.feeders, strict=True)
     }
-    outcomes = [outcome for _, outcome in parts]
+    relaxed, relaxation = _joined_relaxations([outcome for _, outcome in parts], periods)
     return Outcome(
         price=gather("price", "buses", np.nan),
         mcp=gather("mcp", "buses", np.nan),
@@ -158,15 +171,24 @@ def join(day: MarketDay, parts: Sequence[tuple[MarketDay, Outcome]]) -> Outcome:
         flow=gather("flow", "lines", 0.0),
         shed=gather("shed", "buses", 0.0),
         feeders=tuple(_feeder_in_order(dso, *feeders[dso.name]) for dso in day.dsos),
-        relaxed=tuple("; ".join(o.relaxed[t] for o in outcomes if o.relaxed[t]) for t in periods),
-        relaxation=tuple(
-            max((o.relaxation[t] for o in outcomes), default=Relaxation.NONE) for t in periods
-        ),
+        relaxed=relaxed,
+        relaxation=relaxation,
         least_cost=nested("least_cost"),
         unconstrained=nested("unconstrained"),
         **{name: gather(name, "storage", 0.0) for name in BY_STORE},
         **{name: gather(name, "links", 0.0) for name in ("sent", "sent_back")},
         fleet=_joined_fleet(day, parts) if day.has_fleet_limits else None,
+    )
+
+
+def _joined_relaxations(
+    outcomes: Sequence[Outcome], periods: range
+) -> tuple[tuple[str, ...], tuple[Relaxation, ...]]:
+    if len(outcomes) == 1:
+        return outcomes[0].relaxed, outcomes[0].relaxation
+    return (
+        tuple("; ".join(o.relaxed[t] for o in outcomes if o.relaxed[t]) for t in periods),
+        tuple(max((o.relaxation[t] for o in outcomes), default=Relaxation.NONE) for t in periods),
     )
 
 

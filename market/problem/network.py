@@ -1,7 +1,7 @@
 """DC power flow on one connected grid."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +10,8 @@ from scipy.sparse.linalg import splu
 
 from market.outcome import ClearingError
 from market.records import BASE_MVA, Array, Index, Line, MarketDay
+
+_DENSE_ENTRIES = 10_000  # up to this size, a dense product is quicker than a sparse solve
 
 
 class _Grid:
@@ -103,6 +105,17 @@ class Network(_Grid):
         self.limit = np.append(self.limit, rating[line])
 
     def flows(self, injection: Array) -> Array:
+        if self.size * len(self.limit) > _DENSE_ENTRIES:
+            return self._solved_flows(injection)
+        factors, unloaded = self._dense
+        return injection @ factors + unloaded
+
+    @cached_property
+    def _dense(self) -> tuple[Array, Array]:
+        """The flows for each MW, by bus and line, and those that the phase shifts alone drive."""
+        return self.ptdf(np.arange(self.size)).T, self._solved_flows(np.zeros((1, self.size)))
+
+    def _solved_flows(self, injection: Array) -> Array:
         flows = super().flows(injection)
         return flows if self._after is None else (self._after @ flows.T).T
 
@@ -114,6 +127,8 @@ class Network(_Grid):
         return np.where(np.abs(factors) < 1e-12, 0.0, factors)
 
     def congestion_prices(self, line_prices: Array) -> Array:
+        if self.size * len(self.limit) <= _DENSE_ENTRIES:
+            return line_prices @ self._dense[0].T
         intact = line_prices if self._after is None else line_prices @ self._after
         return super().congestion_prices(intact)
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from market.problem.blanks import ample_mw, shiftable
-from market.problem.curves import blocks_of
+from market.problem.curves import blocks_of, table
 from market.problem.fleet import is_open, reserve_limit
 from market.problem.levels import has_inflow, inflow, left_at_end, usable_power
 from market.records import Array, Bus, Dso, FeederNode, Index, MarketDay, Mask, Rules, Storage
@@ -103,34 +103,33 @@ class _Flat:
 
 def list_resources(day: MarketDay, rules: Rules, last_resort: Kind | None) -> Resources:
     """The day's resources. `last_resort` adds shedding (SHED), or shedding and spilling (SPILL)."""
-    ample, periods = ample_mw(day), len(day.periods)
+    periods = len(day.periods)
     places: list[Sequence[Bus | FeederNode]] = [day.buses, *(dso.nodes for dso in day.dsos)]
     position = [{place.name: i for i, place in enumerate(records)} for records in places]
     fleets = list(enumerate([day.units, *(dso.units for dso in day.dsos)], start=GRID))
-    blocks = blocks_of([unit for _, units in fleets for unit in units], rules, periods, ample)
+    every_unit = [unit for _, units in fleets for unit in units]
+    unlimited = np.isinf([unit.max_mw for unit in every_unit]).any()
+    ample = ample_mw(day) if unlimited or day.links or last_resort == Kind.SPILL else 0.0
+    blocks = blocks_of(every_unit, rules, periods, ample)
     owners = [(d, g, position[d + 1][u.bus]) for d, units in fleets for g, u in enumerate(units)]
     flat = [r for d, dso in enumerate(day.dsos) for r in _stores(day, dso, d, position[d + 1])]
     flat += _storage(day, day.storage, GRID, position[0])
     flat += (*_links(day, ample), *_reserves(day))
     if last_resort is not None:
         flat += _last_resorts(places, rules, ample if last_resort == Kind.SPILL else 0.0)
-    labels = [(Kind.BLOCK, *owners[g]) for g in blocks.unit]
-    labels += [(r.kind, r.dso, r.record, r.place) for r in flat]
-    kind, dso, record, place = np.array(labels, dtype=np.intp).reshape(-1, 4).T
-    offers = np.empty((periods, len(flat)))
-    for j, resource in enumerate(flat):
-        offers[:, j] = resource.b
-    return Resources(
-        kind,
-        dso,
-        record,
-        place,
-        np.array([0.0] * len(blocks.unit) + [r.drain for r in flat]),
-        np.column_stack([blocks.lower, *(r.lower for r in flat)]),
-        np.column_stack([blocks.upper, *(r.upper for r in flat)]),
-        np.hstack([blocks.a, np.zeros((periods, len(flat)))]),
-        np.hstack([blocks.b, offers]),
+    of_units = np.array(owners, dtype=np.intp).reshape(-1, 3)[blocks.unit].T
+    labels = np.full(len(blocks.unit), Kind.BLOCK.value), *of_units, np.zeros(len(blocks.unit))
+    columns = *labels, blocks.lower, blocks.upper, blocks.a, blocks.b
+    if not flat:
+        return Resources(*columns)
+    others = (
+        *np.array([(r.kind, r.dso, r.record, r.place) for r in flat], dtype=np.intp).T,
+        [r.drain for r in flat],
+        *(table(periods, flat, name) for name in ("lower", "upper")),
+        np.zeros((periods, len(flat))),
+        table(periods, flat, "b"),
     )
+    return Resources(*(np.concatenate(pair, axis=-1) for pair in zip(columns, others, strict=True)))
 
 
 def _last_resorts(

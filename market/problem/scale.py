@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from market.outcome import FeederSchedule, FleetSchedule, Outcome
+from market.problem.curves import table
 from market.records import Bus, CostStep, Dso, FeederNode, MarketDay, Rules, Storage, Thermal, Unit
 
 # A size within its band is left as it is. Any other is brought near the middle figure.
@@ -35,11 +36,13 @@ class Scale:
             *day.buses,
             *(node for dso in day.dsos for node in dso.nodes),
         ]
-        least = np.array([unit.min_mw for unit in units]).reshape(len(units), len(day.periods))
-        load = np.abs([place.load_mw for place in places]).sum(axis=0) + np.abs(least).sum(axis=0)
-        peak = float(load.max())
+        periods = len(day.periods)
+        series = [*(place.load_mw for place in places), *(unit.min_mw for unit in units)]
+        peak = float(np.abs(series).sum(axis=0).max())
         limit = max(abs(rules.price_cap), abs(rules.price_floor))
-        offers = sorted(filter(None, (min(_top_offer(unit, peak), limit) for unit in units)))
+        a, b, most = (table(periods, units, name) for name in ("cost_a", "cost_b", "max_mw"))
+        tops = np.abs((b + 2 * a * np.minimum(most.max(axis=0), peak)).max(axis=0))
+        offers = sorted(filter(None, np.minimum(tops, limit).tolist()))
         usual = offers[(len(offers) - 1) // 2] if offers else limit / 100
         # Tiny costs are not magnified so far that the cap becomes too large to solve with.
         price = max(_unit_for(usual, *_PRICES), min(_power_of_two(limit / _HIGHEST_CAP), 1.0))
@@ -50,12 +53,14 @@ class Scale:
         return self.price * self.mw
 
     def rules(self, rules: Rules) -> Rules:
+        if self.price == 1:
+            return rules
         return _divided(rules, self.price, "price_floor price_cap offer_cap")
 
     def day(self, day: MarketDay) -> MarketDay:
-        if self == Scale():
+        if self.price == self.mw == 1:
             return day
-        lines = (replace(ln, reactance_pu=ln.reactance_pu * self.mw) for ln in day.lines)
+        lines = (_copied(ln, reactance_pu=ln.reactance_pu * self.mw) for ln in day.lines)
         return replace(
             day,
             buses=tuple(_divided(bus, self.mw, "load_mw") for bus in day.buses),
@@ -72,7 +77,7 @@ class Scale:
 
     def restore(self, outcome: Outcome) -> Outcome:
         """An outcome of the scaled day, in the user's units."""
-        if self == Scale():
+        if self.price == self.mw == 1:
             return outcome
         return replace(
             self._restored(outcome),
@@ -88,8 +93,10 @@ class Scale:
         return replace(part, **{name: getattr(part, name) * units[name] for name in names})
 
     def _unit(self, unit: Unit) -> Unit:
-        return replace(
-            _divided(unit, self.mw, "min_mw max_mw"),
+        return _copied(
+            unit,
+            min_mw=unit.min_mw / self.mw,
+            max_mw=unit.max_mw / self.mw,
             cost_a=unit.cost_a * self.mw / self.price,
             cost_b=unit.cost_b / self.price,
             steps=tuple(CostStep(s.from_mw / self.mw, s.rise / self.price) for s in unit.steps),
@@ -114,7 +121,7 @@ class Scale:
         return _divided(_divided(record, self.mw, sizes), self.price, prices)
 
     def _dso(self, dso: Dso) -> Dso:
-        lines = (replace(ln, resistance_ohm=ln.resistance_ohm * self.mw) for ln in dso.lines)
+        lines = (_copied(ln, resistance_ohm=ln.resistance_ohm * self.mw) for ln in dso.lines)
         return replace(
             _divided(dso, self.mw, "limit_mw"),
             nodes=tuple(_divided(node, self.mw, "load_mw") for node in dso.nodes),
@@ -122,11 +129,6 @@ class Scale:
             units=tuple(map(self._unit, dso.units)),
             storage=tuple(map(self._store, dso.storage)),
         )
-
-
-def _top_offer(unit: Unit, peak: float) -> float:
-    top = unit.cost_b + 2 * unit.cost_a * min(float(unit.max_mw.max()), peak)
-    return abs(top if isinstance(top, float | int) else float(top.max()))
 
 
 def _unit_for(size: float, low: float, middle: float, high: float) -> float:
@@ -139,4 +141,11 @@ def _power_of_two(size: float) -> float:
 
 def _divided(record: Any, unit: float, names: str) -> Any:
     values = {name: getattr(record, name) for name in names.split()}
-    return replace(record, **{name: v / unit for name, v in values.items() if v is not None})
+    return _copied(record, **{name: v / unit for name, v in values.items() if v is not None})
+
+
+def _copied(record: Any, **changes: Any) -> Any:
+    """As `dataclasses.replace`, which is ten times as slow, for records that cache nothing."""
+    copy = object.__new__(type(record))
+    vars(copy).update(vars(record), **changes)
+    return copy

@@ -42,8 +42,9 @@ class Audit:
         """Of the grid's units, then each feeder's. A blank capacity is more than the solvers
         had."""
         day = self.day
-        units = [*day.units, *(unit for dso in day.dsos for unit in dso.units)]
-        unlimited = any(unit.max_mw.max() == np.inf for unit in units)
+        fleets = day.units, *(dso.units for dso in day.dsos)
+        units = [unit for own in fleets for unit in own]
+        unlimited = any(np.isinf(self.table(own, "max_mw")).any() for own in fleets)
         return blocks_of(units, self.rules, len(day.periods), 2 * ample_mw(day) if unlimited else 0)
 
     def block_limits(self, least: Outcome | None) -> tuple[Array, Array]:
@@ -70,7 +71,7 @@ class Audit:
 
     def require(self, excess: Array, tolerance: float, what: str, records: Sequence[Any]) -> None:
         """`excess` is by period and record, and must not be above zero."""
-        if (excess <= tolerance).all():
+        if not excess.size or np.maximum.reduce(excess, axis=None) <= tolerance:
             return
         t, i = np.argwhere(~(excess <= tolerance))[0]
         record = records[i]
@@ -89,5 +90,7 @@ class Audit:
     def same(
         self, one: Array, other: Array, tolerance: float, what: str, records: Sequence[Any]
     ) -> None:
+        if one.shape == other.shape and one.tobytes() == other.tobytes():
+            return
         both_blank = np.isnan(one) & np.isnan(other)
         self.require(np.where(both_blank, 0.0, np.abs(one - other)), tolerance, what, records)

@@ -10,6 +10,8 @@ from scipy.sparse.linalg import splu
 
 from market.records import BASE_MVA, Array, Dso, FeederLine, Index, Line
 
+_DENSE_ENTRIES = 10_000  # up to this size, a dense product is the quicker
+
 
 class LineMap:
     """Values are by period, then by line or place."""
@@ -22,14 +24,21 @@ class LineMap:
         self.incidence = sparse.csr_array(entries, shape=(len(ends), len(places)))
         self._by_place = sparse.csr_array(self.incidence.T)
         self._touching = abs(self._by_place)
+        self._dense = (
+            self.incidence.toarray() if len(ends) * len(places) <= _DENSE_ENTRIES else None
+        )
 
     def outflow(self, flow: Array) -> Array:
+        if self._dense is not None and np.isfinite(flow).all():
+            return flow @ self._dense
         return (self._by_place @ flow.T).T
 
     def drop(self, level: Array) -> Array:
-        return level[:, self.start] - level[:, self.end]
+        return level.take(self.start, axis=1) - level.take(self.end, axis=1)
 
     def at_ends(self, of_lines: Array) -> Array:
+        if self._dense is not None:
+            return of_lines @ np.abs(self._dense)
         return (self._touching @ of_lines.T).T
 
     def gathered(self, values: Array, places: Index | Sequence[int]) -> Array:
@@ -95,13 +104,17 @@ class GridMap(LineMap):
 
     def worst_after_outage(self, flow: Array) -> Array:
         """By period and line: its largest excess."""
-        worst = [excess.max(axis=1) for _, excess in self.after_outages(flow)]
-        return np.array(worst) if worst else np.full(flow.shape, -np.inf)
+        if not len(self.outages[0]):
+            return np.full(flow.shape, -np.inf)
+        return np.array([excess.max(axis=1) for _, excess in self.after_outages(flow)])
 
     def island_max(self, values: np.ndarray, labels: Index | None = None) -> np.ndarray:
         """By period and bus: the largest value in the bus's island, or among those of its label."""
-        largest, labels = np.empty_like(values), self.island if labels is None else labels
-        for label in range(labels.max() + 1):
+        labels = self.island if labels is None else labels
+        if not (last := max(labels.tolist())):
+            return values.max(axis=1, keepdims=True).repeat(len(labels), axis=1)
+        largest = np.empty_like(values)
+        for label in range(last + 1):
             own = labels == label
             largest[:, own] = values[:, own].max(axis=1, keepdims=True)
         return largest
