@@ -1,7 +1,8 @@
 """A day within its look-ahead, and the state that one day leaves to the next."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+from dataclasses import dataclass, field, is_dataclass, replace
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,15 +27,21 @@ def kept_outcome(day: MarketDay, outcome: Outcome) -> Outcome:
 def first_periods(record: T, count: int) -> T:
     """Every array in a day's records, and in an outcome, has the periods along its first axis."""
 
-    def cut(name: str, value: Any) -> Any:
+    changed = {}
+    for name, value in vars(record).items():
         if isinstance(value, np.ndarray) or name in _BY_PERIOD:
-            return value[:count]
-        if isinstance(value, tuple) and value and is_dataclass(value[0]):
-            return tuple(first_periods(part, count) for part in value)
-        return first_periods(value, count) if is_dataclass(value) else value
+            changed[name] = value[:count]
+        elif _has_series(type(value)):
+            changed[name] = first_periods(value, count)
+        elif isinstance(value, tuple) and value and _has_series(type(value[0])):
+            changed[name] = tuple(first_periods(part, count) for part in value)
+    return type(record)(**vars(record) | changed)
 
-    whole: Any = record
-    return replace(whole, **{f.name: cut(f.name, getattr(whole, f.name)) for f in fields(whole)})
+
+@cache
+def _has_series(kind: type) -> bool:
+    """A record that holds arrays cannot be compared by value, so it has `eq=False`."""
+    return is_dataclass(kind) and kind.__eq__ is object.__eq__
 
 
 @dataclass(frozen=True)

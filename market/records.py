@@ -105,6 +105,7 @@ class Part:
     alone: Array  # the share that has just started, and is also in `last`
     min_mw: Array  # these two are the whole unit's
     max_mw: Array
+    switches: bool = True  # False only saves time, where no share starts or stops
 
 
 @dataclass(frozen=True)
@@ -154,7 +155,7 @@ class Unit:
     @property
     def curvature(self) -> float | Array:
         """`cost_a`, for the part of it that is on."""
-        if self.part is None or self.on is None:
+        if self.part is None or self.on is None or not self.is_curved:
             return self.cost_a
         return self.cost_a / np.where(self.on > 0, self.on, 1.0)
 
@@ -162,13 +163,15 @@ class Unit:
         """Where the cost of the part that is on has the step that the whole unit has at `mw`."""
         if self.part is None or self.on is None:
             return mw
-        return mw * self.on if np.any(self.cost_a) else self.reach(mw)
+        return mw * self.on if self.is_curved else self.reach(mw)
 
     def reach(self, mw: float | Array) -> Array:
         """The most that its part can make with no copy above `mw`. Copies that have just started,
         or are about to stop, have lower limits."""
         part, limits = self.part, self.thermal or Thermal()
         assert part is not None and self.on is not None
+        if not part.switches:
+            return mw * self.on
         first, last = (
             np.maximum(mw - np.maximum(most, part.min_mw), 0.0)
             for most in (limits.startup_mw, limits.shutdown_mw)
@@ -179,8 +182,12 @@ class Unit:
     @property
     def is_free(self) -> bool:
         """Whether its energy costs nothing, as the wind's does."""
-        flat = not (self.steps or self.is_bid or np.any(self.cost_a))
-        return flat and bool(np.all(self.cost_b <= 0))
+        dearest = self.cost_b.max() if isinstance(self.cost_b, np.ndarray) else self.cost_b
+        return bool(dearest <= 0 and not (self.steps or self.is_bid or self.is_curved))
+
+    @property
+    def is_curved(self) -> bool:
+        return bool(self.cost_a.any() if isinstance(self.cost_a, np.ndarray) else self.cost_a)
 
 
 def demand_bid(

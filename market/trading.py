@@ -95,15 +95,17 @@ def trade(
     actual: MarketDay | None = None,
     held: Commitment | None = None,
     progress: Progress | None = None,
+    near: Sequence[MarketDay] = (),
 ) -> Trading:
     """All days hold offers. With `actual` there is a real-time market. A `held` commitment is
-    taken as it is."""
+    taken as it is. `near` are the same days with other offers: many linear commitments are found
+    sooner from that one start, with the same prices and profits up to rounding."""
     commitment, relaxed = held or Commitment({}), list[Clearing]()
     if days[0].commits and rules.commitment == "none":
         commitment = Commitment({}, frees=True)
         days = [commitment.applied_to(day) for day in days]
     elif days[0].commits and rules.commitment == "linear" and not held:
-        commitment, relaxed = _relaxed(days, weights, rules, options)
+        commitment, relaxed = _relaxed(days, weights, rules, options, near)
     elif days[0].commits and not held:
         commitment = commit(days, weights, rules, options, progress)
         check_commitment(days[0], commitment.applied_to(days[0]))
@@ -135,11 +137,15 @@ def _in_scenario(s: int, count: int) -> Iterator[None]:
 
 
 def _relaxed(
-    days: Sequence[MarketDay], weights: Sequence[float], rules: Rules, options: SolverOptions
+    days: Sequence[MarketDay],
+    weights: Sequence[float],
+    rules: Rules,
+    options: SolverOptions,
+    near: Sequence[MarketDay],
 ) -> tuple[Commitment, list[Clearing]]:
     """The linear commitment, and each scenario at its duals. All is verified."""
     rules = replace(rules, pricing="lmp")
-    found, clearings = relax(days, weights, rules, options), []
+    found, clearings = relax(days, weights, rules, options, near), []
     cleared = [as_committed(found.commitment.applied_to(day)) for day in days]
     check_shares(days[0], cleared[0])
     for s, (day, outcome) in enumerate(zip(cleared, found.outcomes, strict=True)):

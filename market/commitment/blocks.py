@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,8 @@ from market.solvers.template import Places, Template, compile_model
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """One unit, or a group of identical ones. Arrays are by scenario and period first."""
+    """One unit, or a group of identical ones. Arrays are by scenario and period first. Plants are
+    equal if their blocks differ in no more than `no_load`, which is so for most other offers."""
 
     units: Sequence[Unit]  # one of them, in each scenario
     count: int
@@ -26,6 +27,19 @@ class Plant:
     no_load: Array  # by period: the expected cost of an hour on, beside that of its blocks
     reserves: tuple[tuple[bool, bool], ...]
     linear: bool = False  # whether its relaxation is the market, and so must be as `Part` says
+
+    @cached_property
+    def _limits(self) -> tuple[object, ...]:
+        series = (self.upper, *(own for u in self.units for own in (u.min_mw, u.max_mw, u.on)))
+        kind = self.count, self.hours, self.reserves, self.linear, _is_cut_as_a_whole(self)
+        thermal = (unit.thermal for unit in self.units)
+        return *kind, *thermal, *(np.asarray(own, float).tobytes() for own in series)
+
+    def __hash__(self) -> int:
+        return hash(self._limits)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Plant) and self._limits == other._limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +53,7 @@ class Block:
     start: Index
     stop: Index
     shape: UnitShape
+    columns: Places
     rows: Places
 
 
@@ -49,6 +64,14 @@ def _template(shape: UnitShape) -> Template:
 
 def block_of(plant: Plant) -> Block:
     """Money is for an hour, as in the day's own program."""
+    block = _without_no_load(plant)
+    cost = block.program.cost.copy()
+    cost[block.on] = plant.no_load
+    return replace(block, program=replace(block.program, cost=cost))
+
+
+@lru_cache(maxsize=256)
+def _without_no_load(plant: Plant) -> Block:
     unit, limits = plant.units[0], limits_of(plant.units[0])
     least, most = (np.array([getattr(u, n) for u in plant.units]) for n in ("min_mw", "max_mw"))
     most = np.where(np.isinf(most), plant.upper.sum(axis=2), most)
@@ -63,7 +86,9 @@ def block_of(plant: Plant) -> Block:
     shared = len(template.columns["mw"]) + len(template.columns["reserve"])
     program = replace(batch.program(), cost=batch.expression("cost")[0])
     on, start, stop = (template.columns[name] for name in ("on", "start", "stop"))
-    return Block(program, template.integer, shared, on, start, stop, shape, template.rows)
+    return Block(
+        program, template.integer, shared, on, start, stop, shape, template.columns, template.rows
+    )
 
 
 def _shape(plant: Plant, limits: Thermal, least: Array, most: Array) -> UnitShape:
@@ -99,7 +124,7 @@ def _shape(plant: Plant, limits: Thermal, least: Array, most: Array) -> UnitShap
 
 def _is_cut_as_a_whole(plant: Plant) -> bool:
     """As in `Unit.edge`: a start or a stop moves no step of a quadratic cost."""
-    return plant.linear and plant.upper.shape[2] > 1 and bool(np.any(plant.units[0].cost_a))
+    return plant.linear and plant.upper.shape[2] > 1 and plant.units[0].is_curved
 
 
 def _cut_short(unit: Unit, state: int, least: int) -> Array:
@@ -175,7 +200,6 @@ def _cost_data(plant: Plant, shape: UnitShape, limits: Thermal) -> dict[str, Any
     if limits.initial_shares:  # each share is warm for one kind of start
         warm = np.diff(warm, axis=1, prepend=0.0)
     return {
-        "no_load": plant.no_load,
         "cold_start": costs[-1],
         "saving": costs[-1] - costs[:-1],
         "shutdown": limits.shutdown_cost / plant.hours,

@@ -86,11 +86,9 @@ def _costs(model: Model, shape: UnitShape) -> None:
     rule(model, "still_warm", starts, lambda t, k: warm[t, k] - stopped(t, k) <= earlier[t, k])
     if kinds:
         rule(model, "one_start", periods, lambda t: sum(warm[t, :]) <= model.start[t])
-    no_load = data(model, "no_load", periods)
     cold, stopping = data(model, "cold_start", [0])[0], data(model, "shutdown", [0])[0]
     model.cost = pyo.Expression(
-        expr=sum(no_load[t] * model.on[t] + cold * model.start[t] for t in periods)
-        + sum(stopping * model.stop[t] for t in periods)
+        expr=sum(cold * model.start[t] + stopping * model.stop[t] for t in periods)
         - sum(saving[k] * warm[t, k] for t, k in starts)
     )
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import highspy
 import numpy as np
 
 from market.commitment.blocks import Block, Plant, block_of
@@ -16,6 +17,7 @@ from market.solvers.matrix import Matrix
 from market.solvers.program import Program
 
 Rows = tuple[Matrix, Array, Array]
+_LARGE = 1000  # choices of on or off
 _FIRST_TANGENTS = np.linspace(0.0, 1.0, 5)
 
 
@@ -77,6 +79,14 @@ class CommitmentProgram:
         self.on, self.start, self.stop = self._add_plants(no_load)
         self._add_squares()
 
+    @property
+    def is_large(self) -> bool:
+        return self.on.size > _LARGE
+
+    @property
+    def is_curved(self) -> bool:
+        return bool(len(self.squares.a))
+
     def exact(self, x: Array) -> Array:
         """The same solution, with its squares at their true values."""
         squares, x = self.squares, x.copy()
@@ -100,12 +110,15 @@ class CommitmentProgram:
         return self.watch(x, share)
 
     def watch(self, x: Array, share: float) -> Rows:
+        return self.add_limits([self._unwatched(s, x, share) for s in range(len(self.problems))])
+
+    def add_limits(self, wanted: Sequence[Watched]) -> Rows:
         found, first = [], len(self.program.row_lower)
         for s, (problem, old) in enumerate(zip(self.problems, self.watched, strict=True)):
-            new = self._unwatched(s, x, share)
+            new = Watched(wanted[s].lines & ~old.lines, wanted[s].feeder_rows & ~old.feeder_rows)
             self.watched[s] = Watched(old.lines | new.lines, old.feeder_rows | new.feeder_rows)
             rows, lower, upper = watched_rows(problem, Limits.physical(problem), new)
-            shape = rows.shape[0], len(x)
+            shape = rows.shape[0], len(self.integer)
             self.batches.append((s, first, new))
             first += len(lower)
             found.append(
@@ -116,10 +129,10 @@ class CommitmentProgram:
             (Matrix.stack(*matrices), np.concatenate(lowers), np.concatenate(uppers))
         )
 
-    def tangents(self, x: Array, tolerance: float) -> Rows | None:
+    def tangents(self, x: Array, tolerance: float, least: float = 1e-7) -> Rows | None:
         """Adds those that `x` calls for, unless its cost is within the tolerance of the truth."""
         error = ((self.exact(x) - x) * self.program.cost)[self.squares.square]
-        which = np.flatnonzero(error > max(tolerance / (2 * len(error) + 1), 1e-7))
+        which = np.flatnonzero(error > max(tolerance / (2 * len(error) + 1), least))
         if error.sum() <= tolerance or not len(which):
             return None
         return self._added(self.squares.tangents(which, self.squares.each(x)[which], len(x)))
@@ -272,6 +285,20 @@ def _nothing_watched(problem: Problem) -> Watched:
     """But for the ties, without which separate grids would balance as one."""
     lines = np.tile(problem.network.limit == 0, (problem.periods, 1))
     return Watched(lines, np.zeros(problem.feeder_limits.room.shape, dtype=bool))
+
+
+def add_rows(solver: highspy.Highs, rows: Rows) -> None:
+    matrix, lower, upper = rows
+    entries = len(matrix.value), matrix.starts()[:-1], matrix.column, matrix.value
+    solver.addRows(len(lower), lower, upper, *entries)
+
+
+def add_columns(
+    solver: highspy.Highs, columns: Matrix, cost: Array, lower: Array | float, upper: float
+) -> None:
+    """Each is a row of `columns`."""
+    entries = len(columns.value), columns.starts()[:-1], columns.column, columns.value
+    solver.addCols(len(cost), cost, 0 * cost + lower, 0 * cost + upper, *entries)
 
 
 def columns_of(cost: Array, lower: Array, upper: Array) -> Program:

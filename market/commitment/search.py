@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 import scipy
 
-from market.commitment.program import CommitmentProgram
+from market.commitment.program import CommitmentProgram, add_rows
 from market.problem.fleet import limits_of
 from market.records import Array
 from market.solvers.linear import load, run, run_warm
@@ -56,11 +56,7 @@ class Search:
         while (value := run_warm(solver)) is not None and value < np.inf:
             x = np.array(solver.getSolution().col_value)
             rows = model.overloads(x) or model.tangents(x, self._tolerance(value))
-            matrix, lower, upper = rows or model.watch(x, _NEAR_LIMIT)
-            solver.addRows(
-                *(len(lower), lower, upper, len(matrix.value)),
-                *(matrix.starts()[:-1], matrix.column, matrix.value),
-            )
+            add_rows(solver, rows or model.watch(x, _NEAR_LIMIT))
             if rows is None or self.late:
                 break
         return -np.inf if value is None else value, solver

@@ -36,6 +36,10 @@ class Switches(NamedTuple):
     last: Array
     alone: Array
 
+    @property
+    def any(self) -> bool:
+        return bool(self.start.any() or self.stop.any())
+
     @classmethod
     def of(cls, start: Array, stop: Array, lasts: bool) -> "Switches":
         """`lasts` says whether a copy that starts must stay on for two periods or more."""
@@ -60,7 +64,7 @@ class Commitment:
         if unit.name not in self.on:
             return unit
         switches = self.switches.get(unit.name)
-        part = Part(*switches, unit.min_mw, unit.max_mw) if switches else None
+        part = Part(*switches, unit.min_mw, unit.max_mw, switches.any) if switches else None
         return replace(unit, on=self.on[unit.name], part=part)
 
     @property

@@ -1,6 +1,7 @@
 """The lowest prices at which every follower is content with given injections."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from market.least_cost.dispatch import in_periods
 from market.problem.arrays import Problem
 from market.problem.day_limits import Row
 from market.problem.point import Point
-from market.records import Array, Mask
+from market.problem.resources import Kind
+from market.records import Array, Index, Mask
 from market.solvers.linear import solve_linear
 from market.solvers.matrix import Matrix, diagonal
 from market.solvers.program import Program
@@ -18,6 +20,7 @@ from market.solvers.program import Program
 _TOLERANCES = ((1e-7, 0.0), (1e-6, 1e-7), (1e-5, 1e-6))
 # After the lowest prices of energy come those of reserves, and then no ramp is priced for nothing.
 _ROW_COSTS = np.array([1e-4 * (row == Row.REQUIREMENT) + 1e-6 * (row > Row.LEVEL) for row in Row])
+_LIFT = 1e3  # the weight of raising a price from the floor, beside that of lowering another
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,41 @@ class _Spreads:
     nodal: bool = False  # whether links answer the prices too
 
 
+class PriceAim(NamedTuple):
+    """The least weighted sum of prices within these bounds. All are by period and trading bus,
+    without the ports."""
+
+    weight: Array
+    low: Array
+    high: Array
+
+    @property
+    def raises(self) -> bool:
+        return bool((self.weight < 0).any())
+
+
+def off_the_floor(problem: Problem, mw: Array, lowest: Array) -> PriceAim:
+    """Where no unit can make less, nothing but the floor holds the lowest price up. Such a price
+    is raised to the cost of the next MW, but not above the period's dearest offer. No other price
+    moves away from the offers for that."""
+    res, floor = problem.resources, problem.rules.price_floor + 1e-6
+    fallen = (lowest <= floor).any(axis=1, keepdims=True)
+    offered = (res.kind == Kind.BLOCK) & ((res.upper != 0) | (res.lower != 0))
+    if not (fallen.any() and offered.any()):
+        return PriceAim(np.ones(lowest.shape), lowest, lowest)
+    gives_way = offered & (mw > res.lower + 1e-7) & (res.marginal(mw) <= floor)
+    fallen &= ~gives_way.any(axis=1, keepdims=True)
+    cheapest = np.where(offered, res.marginal(res.lower), np.inf).min(axis=1, keepdims=True)
+    dearest = np.where(offered, res.marginal(res.upper), -np.inf).max(axis=1, keepdims=True)
+    silent = ~offered.any(axis=1)
+    cheapest[silent] = dearest[silent] = cheapest.min()
+    raised = fallen & ((lowest <= floor) | (lowest < cheapest - 1e-6))
+    dearest = np.minimum(dearest, problem.rules.price_cap)
+    return PriceAim(
+        np.where(raised, -_LIFT, 1.0), np.minimum(lowest, cheapest), np.maximum(lowest, dearest)
+    )
+
+
 def lowest_nodal_prices(problem: Problem, duals: Point, line_price: Array) -> tuple[Point, Array]:
     """The lowest dual prices of a least-cost dispatch, and the lines' prices, given any duals."""
     mw, periods = duals.mw, problem.periods
@@ -68,10 +106,26 @@ def lowest_nodal_prices(problem: Problem, duals: Point, line_price: Array) -> tu
         for floor in (usual, np.minimum(usual, duals.price - 10 * miss)):
             spreads = _Spreads(matrix, cost, mcp_cost, -unbounded, unbounded, floor, nodal=True)
             if found := _support(problem, mw, spreads, near, miss):
+                aim = off_the_floor(problem, mw, found[0].price[:, problem.is_bus])
+                if aim.raises:
+                    lifted = _aimed(spreads, aim, period, effect[:, problem.is_bus])
+                    found = _support(problem, mw, lifted, near, miss) or found
                 line_price = np.zeros_like(flows)
                 np.add.at(line_price, (period, line), direction * found[1])
                 return found[0], line_price
     return duals, line_price
+
+
+def _aimed(spreads: _Spreads, aim: PriceAim, period: Index, effect: Array) -> _Spreads:
+    """Each spread lowers the buses' prices in its `period` by its `effect`."""
+    ports = (0, 0), (0, spreads.floor.shape[1] - aim.weight.shape[1])
+    return replace(
+        spreads,
+        cost=1e-4 - (effect * aim.weight[period]).sum(axis=1),
+        mcp_cost=aim.weight.sum(axis=1),
+        floor=np.pad(aim.low, ports, constant_values=-np.inf),
+        ceiling=np.pad(aim.high, ports, constant_values=np.inf),
+    )
 
 
 def _are_the_only_prices(problem: Problem, point: Point, full_lines: Mask) -> bool:

@@ -19,7 +19,7 @@ def switching_cost(unit: Unit, hours: float) -> Array | float:
     if unit.on is None or not (limits.startup_costs or limits.shutdown_cost):
         return 0.0
     if unit.part:
-        return shared_switching_cost(unit, hours)
+        return shared_switching_cost(unit, hours) if unit.part.switches else 0.0
     costs, off = np.zeros(len(unit.on)), max(-limits.initial_hours, 0.0)
     for t, on in enumerate(unit.on > 0):
         if on and off:
