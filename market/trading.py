@@ -7,6 +7,7 @@ from functools import cached_property
 from time import perf_counter
 
 from market.clearing import accept, clear
+from market.commitment.extended_prices import at_extended_prices
 from market.commitment.relaxation import relax
 from market.commitment.search import Progress
 from market.commitment.solve import Commitment, commit
@@ -57,7 +58,8 @@ class Session:
     @cached_property
     def regrets(self) -> dict[str, float]:
         """Worked out again from the published outcome, for the agents' own check."""
-        return regrets(self.audit, self.horizon.outcome)
+        outcome = self.horizon.outcome
+        return regrets(self.audit, (self.rules.is_nodal and outcome.least_cost) or outcome)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +111,16 @@ def trade(
     elif days[0].commits and not held:
         commitment = commit(days, weights, rules, options, progress)
         check_commitment(days[0], commitment.applied_to(days[0]))
+    if days[0].commits and rules.pricing == "elmp" and not relaxed:
+        started = perf_counter()
+        relaxed = _relaxed(days, weights, rules, options, near)[1]
+        commitment = replace(commitment, seconds=commitment.seconds + perf_counter() - started)
     real_time, warnings = _real_time(actual, commitment, rules, options) if actual else (None, ())
     sessions = []
     for s, (day, weight) in enumerate(zip(days, weights, strict=True)):
         started, committed = perf_counter(), as_committed(commitment.applied_to(day))
         with _in_scenario(s, len(days)):
-            whole = relaxed[s] if relaxed and rules.is_nodal else clear(committed, rules, options)
+            whole = _cleared(committed, rules, options, relaxed[s] if relaxed else None)
         clearing = replace(whole, outcome=kept_outcome(day, whole.outcome))
         horizon, seconds = Delivery(committed, whole.outcome), perf_counter() - started
         sessions.append(
@@ -124,6 +130,18 @@ def trade(
         )
     trading = Trading(tuple(sessions), commitment, warnings=warnings)
     return _with_commitment_cost(trading, rules, options) if days[0].commits else trading
+
+
+def _cleared(
+    day: MarketDay, rules: Rules, options: SolverOptions, relaxed: Clearing | None
+) -> Clearing:
+    """`relaxed` is the same day under linear commitment and lmp, if that is needed."""
+    if not rules.is_nodal:
+        return clear(day, rules, options)
+    if relaxed and rules.commitment == "linear":
+        return relaxed
+    nodal = clear(day, replace(rules, pricing="lmp"), options)
+    return at_extended_prices(day, rules, nodal, relaxed.outcome) if relaxed else nodal
 
 
 @contextmanager
@@ -180,13 +198,17 @@ def _with_commitment_cost(trading: Trading, rules: Rules, options: SolverOptions
         warnings.append(
             f"an outage or the given commitment breaks a minimum time of {', '.join(early)}"
         )
+    if trading.commitment.late:
+        warnings.append(
+            f"the commitment reached solver.commitment_time_limit "
+            f"({options.commitment_time_limit:g} s), so another run may give another result"
+        )
     if not -float("inf") < bound <= cost + 1e-6 * size:
         warnings.append("no bound on the commitment's cost was proven")
         return replace(trading, cost=cost, warnings=tuple(warnings))
     if (gap := (cost - bound) / size) > max(options.commitment_target, 1e-6):
         warnings.append(
             f"the commitment ended at a gap of {gap:.2%}, above its target; a cheaper one may "
-            f"exist. "
-            "Raise solver.commitment_time_limit"
+            "exist. Raise solver.commitment_time_limit"
         )
     return replace(trading, cost=cost, bound=min(bound, cost), warnings=tuple(warnings))

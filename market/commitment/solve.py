@@ -54,6 +54,7 @@ class Commitment:
     seconds: float = 0.0
     switches: Mapping[str, Switches] = field(default_factory=dict)  # of units that are partly on
     frees: bool = False  # whether the market has no commitment
+    late: bool = False  # whether the search for it reached its time limit
 
     def applied_to(self, day: MarketDay) -> MarketDay:
         if not (self.on or self.frees):
@@ -110,7 +111,8 @@ def commit(
         for reserve in day.reserves
         if not reserve.providers
     )
-    return Commitment(on, bound * scale.money + unserved, time.monotonic() - started)
+    ended = time.monotonic()
+    return Commitment(on, bound * scale.money + unserved, ended - started, late=ended >= deadline)
 
 
 def _shuffled(day: MarketDay, seed: int) -> MarketDay:

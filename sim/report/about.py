@@ -23,6 +23,7 @@ _RULES = {
     "uniform": "Uniform pricing",
     "pay_as_bid": "Pay-as-bid",
     "lmp": "Nodal pricing (LMP)",
+    "elmp": "Extended nodal pricing (ELMP)",
     "redispatch": "One price with redispatch",
 }
 _WARNINGS_SHOWN = 5

@@ -49,7 +49,7 @@ _VERIFIED = (
     "not show that the offers are an equilibrium: the deviate command examines that."
 )
 _CARDS = ("consumer_cost", "operator_payment", "production_cost", "mean_price", "congested_hours")
-_LEAST_COST_RULES = ("lmp", "redispatch")
+_LEAST_COST_RULES = ("lmp", "elmp", "redispatch")
 _NEGLIGIBLE_MWH = 1e-6
 
 

@@ -187,7 +187,7 @@ def test_at_its_time_limit_the_best_commitment_comes_with_its_gap(monkeypatch):
     gaps, day = [], random_fleet(1, periods=24, size=8)
     options = SolverOptions(commitment_gap=0, commitment_time_limit=1e-6)
     found = trade([day], [1.0], Rules("lmp"), options, progress=gaps.append)
-    assert found.bound < found.cost and "above its target" in found.warnings[0] and gaps
+    assert found.bound < found.cost and "above its target" in found.warnings[1] and gaps
 
 
 def test_one_commitment_serves_all_scenarios():
