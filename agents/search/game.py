@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
+from agents.search.sales import Sales
 from market.commitment.solve import Commitment
 from market.horizon import kept
 from market.offers import AnyOffer, with_offers
@@ -15,7 +17,7 @@ from market.settlement.costs import production_cost
 from market.settlement.welfare import welfare
 from market.trading import Session, Trading, trade
 
-# Up to these sizes a clearing takes milliseconds, so searches can afford to be exact.
+# Up to these sizes a clearing takes milliseconds, so a search's defaults can be finer.
 SMALL_NETWORK = 48  # periods times (1 + lines + feeder nodes)
 SMALL_FLEET = 30
 
@@ -32,6 +34,7 @@ class Payoff:
     period_profits: dict[str, list[float]] = field(default_factory=dict)  # if offers are hourly
     commitment: str = ""  # its code, for one set of offers
     commitment_gap: float | None = 0.0  # $ that another commitment might save; None if unknown
+    sales: str = ""  # packed, for one set of offers
 
     @classmethod
     def expected(cls, parts: Sequence["Payoff"], weights: Sequence[float]) -> "Payoff":
@@ -87,13 +90,23 @@ class Game:
     def is_small(self) -> bool:
         return is_small(self.days[0])
 
+    @cached_property
+    def choices(self) -> int:
+        """How many choices of on or off an integer commitment has to make."""
+        undecided = (np.isnan(unit.on).sum() for unit in self.days[0].units if unit.on is not None)
+        return int(sum(undecided)) if self.rules.commitment == "integer" else 0
+
+    @cached_property
+    def sales(self) -> Sales:
+        return Sales(self.days[0])
+
     def trading(self, offers: Mapping[str, AnyOffer], commitment: str = "") -> Trading:
         """Agents that are not named offer their true costs. `commitment` is the code of one to
         hold. Raises ClearingError if any scenario does not clear."""
         days = [with_offers(day, offers) for day in self.days]
         held = Commitment.from_code(commitment, days[0]) if commitment else None
         actual = self.actual and with_offers(self.actual, offers)
-        return trade(days, self.weights, self.rules, self.options, actual, held)
+        return trade(days, self.weights, self.rules, self.options, actual, held, near=self.days)
 
     def clearings(self, offers: Mapping[str, AnyOffer]) -> list[Clearing]:
         """One for each scenario."""
@@ -105,7 +118,9 @@ class Game:
             self._payoff_of(trading, *pair)
             for pair in zip(self.days, trading.sessions, strict=True)
         ]
-        found = Payoff.expected(parts, self.weights)
+        outcomes = [session.clearing.outcome for session in trading.sessions]
+        sales = self.sales.packed(outcomes, self.weights)
+        found = replace(Payoff.expected(parts, self.weights), sales=sales)
         if len(parts) > 1:
             load = np.array([kept(day).demand().sum() for day in self.days]) * self.weights
             prices = np.array([part.metrics["mean_price"] for part in parts])
@@ -113,7 +128,8 @@ class Game:
         if trading.cost is None:
             return found
         gap = trading.open_cost if trading.bound is not None else None
-        return replace(found, commitment=trading.commitment.code, commitment_gap=gap)
+        code = trading.commitment.code if self.choices else ""
+        return replace(found, commitment=code, commitment_gap=gap)
 
     def _payoff_of(self, trading: Trading, forecast: MarketDay, session: Session) -> Payoff:
         day, clearing = trading.decided(forecast), session.clearing
@@ -123,6 +139,10 @@ class Game:
         outcome, bound, demand = clearing.outcome, clearing.lower_bound, day.demand()
         accounts = session.accounts(real.day)
         profits = {account.agent: account.profit for account in accounts}
+        in_real_time = {}
+        if self.actual:
+            shed = outcome_metrics(real.outcome, demand, day.hours)["shed_mwh"]
+            in_real_time["real_time_shed_mwh"] = shed
         by_period = {}
         if self.hourly:
             earned = period_revenues(session.offered, self.rules, outcome, session.real_time)
@@ -136,6 +156,7 @@ class Game:
                 "production_cost": production_cost(day, outcome),
                 "consumer_cost": -profits[LOADS],
                 **{k: float(v) for k, v in outcome_metrics(outcome, demand, day.hours).items()},
+                **in_real_time,
                 **welfare(real, self.rules, accounts),
             },
             prices=mean_by_load(outcome.price, demand).tolist(),

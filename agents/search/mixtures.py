@@ -4,12 +4,7 @@ from collections.abc import Mapping
 from itertools import product
 from math import prod
 
-import numpy as np
-from scipy.optimize import nnls
-
 from market.offers import AnyOffer
-
-_CONSIDERED = 500
 
 Offers = Mapping[str, AnyOffer]
 Mixture = Mapping[AnyOffer, float]  # each offer's probability
@@ -43,26 +38,3 @@ def combinations(mixtures: Mixtures) -> Draws:
 
 def rivals_of(agent: str, mixtures: Mixtures) -> Mixtures:
     return {name: mixture for name, mixture in mixtures.items() if name != agent}
-
-
-def representatives(mixtures: Mixtures, most: int) -> Draws:
-    """A few of the combinations, weighted so that each agent, and each pair, plays nearly as it
-    should."""
-    draws = combinations(mixtures)
-    if len(draws) <= most:
-        return draws
-    draws = sorted(draws, key=lambda drawn: -drawn[1])[:_CONSIDERED]
-    chances = np.array([chance for _, chance in draws])
-    picks = np.array([[list(mixtures[a]).index(o) for a, o in d.items()] for d, _ in draws])
-    shared = (picks[:, None] == picks).sum(axis=2)
-    alike = np.exp(0.5 * (shared - len(mixtures)))
-    wanted = alike @ chances / chances.sum()
-    left, weights = wanted.copy(), chances
-    chosen: list[int] = []
-    for _ in range(most):  # kernel herding, with the weights fitted again at each step
-        left[chosen] = -np.inf
-        chosen.append(int(left.argmax()))
-        root = np.linalg.cholesky(alike[np.ix_(chosen, chosen)])
-        weights = nnls(root.T, np.linalg.solve(root, wanted[chosen]))[0]
-        left = wanted - alike[:, chosen] @ weights
-    return [(draws[n][0], w / weights.sum()) for n, w in zip(chosen, weights, strict=True) if w > 0]

@@ -1,16 +1,20 @@
 """The offers open to one agent, as points of an integer lattice."""
 
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from market.offers import DECIMALS, AnyOffer, HourlyOffer, Offer, daily_part
-from market.records import Array, MarketDay
+from market.records import MarketDay
 
 LEVERS = ("slope", "markup", "withhold")
-STEPS = 14400  # across each range; it divides well, so round offers are on the lattice
+# Across each range. It divides well, so round offers are on the lattice, and one step is fine
+# enough to undercut a rival for next to nothing.
+STEPS = 14400 * 64
+STRIDES = (STEPS // 16, STEPS // 64, STEPS // 320, 1)  # of ever finer grids
 
 Point = tuple[int, ...]
 
@@ -50,11 +54,15 @@ class OfferSpace:
         return cls(ranges, tuple(lever for lever in LEVERS if lever in useful & is_open))
 
     def offer(self, point: Point) -> Offer:
-        values = {}
+        values = dict(vars(self._plainest))
         for lever, step in zip(self.levers, point, strict=True):
             low, high = getattr(self.ranges, lever)
             values[lever] = round(low + (high - low) * step / STEPS, DECIMALS)
-        return replace(self.ranges.clip(Offer()), **values)
+        return Offer(**values)
+
+    @cached_property
+    def _plainest(self) -> Offer:
+        return self.ranges.clip(Offer())
 
     def grid(self, count: int) -> list[list[float]]:
         """About so many offers, evenly spread, each as its three levers."""
@@ -62,25 +70,14 @@ class OfferSpace:
         steps = [round(STEPS * i / (values - 1)) for i in range(values)]
         return [list(astuple(self.offer(p))) for p in product(steps, repeat=len(self.levers))]
 
-    def values(self, points: Array) -> Array:
-        """By point: slope, markup and withhold."""
-        values = np.tile(astuple(self.ranges.clip(Offer())), (len(points), 1))
-        for lever, steps in zip(self.levers, points.T, strict=True):
-            low, high = getattr(self.ranges, lever)
-            values[:, LEVERS.index(lever)] = low + (high - low) * steps / STEPS
-        return values
-
     def point(self, offer: Offer) -> Point:
         """The point nearest to the offer."""
-        inside = self.ranges.clip(offer)
-        bounds = ((getattr(inside, lever), *getattr(self.ranges, lever)) for lever in self.levers)
-        return tuple(round((value - low) / (high - low) * STEPS) for value, low, high in bounds)
+        bounds = ((getattr(offer, lever), *getattr(self.ranges, lever)) for lever in self.levers)
+        shares = ((value - low) / (high - low) for value, low, high in bounds)
+        return tuple(round(min(max(share, 0), 1) * STEPS) for share in shares)
 
-    def beside(self, offer: Offer, steps: int) -> list[Offer]:
-        """Each lever in turn, a little lower and a little higher."""
-        point, along = np.array(self.point(offer)), np.eye(len(self.levers), dtype=int) * steps
-        near = np.clip([*(point - along), *(point + along)], 0, STEPS)
-        return [self.offer(tuple(row)) for row in near.tolist()]
+    def on_grid(self, offer: Offer, stride: int) -> Offer:
+        return self.offer(snapped(self.point(offer), stride)) if stride > 1 else offer
 
     def edges(self, offer: AnyOffer, unchanged: AnyOffer) -> tuple[str, ...]:
         """The levers that a wider range might have let go further."""
@@ -100,6 +97,11 @@ class OfferSpace:
         return tuple(lever for lever, step in steps if is_held(lever, step))
 
 
+def snapped(steps: Iterable[float], stride: int) -> Point:
+    """The nearest point of a grid."""
+    return tuple(min(max(round(step / stride) * stride, 0), STEPS) for step in steps)
+
+
 def apart(one: Point, other: Point) -> int:
     """The most lattice steps between two points on any lever."""
     return max((abs(a - b) for a, b in zip(one, other, strict=True)), default=0)
@@ -112,7 +114,7 @@ def _useful_levers(agent: str, day: MarketDay) -> set[str]:
     stores = any(s.charge_mw or s.discharge_mw for dso in dsos for s in dso.storage)
     on_grid = any(s.charge_mw or s.discharge_mw for s in day.storage if s.owner == agent)
     useful = {
-        "slope": any(unit.cost_a for unit in movable),
+        "slope": any(np.any(unit.cost_a) for unit in movable),
         "markup": bool(movable) or on_grid,
         "withhold": shifts or stores or on_grid or any((unit.max_mw > 0).any() for unit in movable),
     }

@@ -1,213 +1,298 @@
-"""A rough market that values hundreds of offers in the time of one clearing.
+"""A rough market that values many offers in the time of one clearing.
 
-It has one price, no lines but those of a bus that can export only so much, and stores that keep
-their truthful schedule until load would be shed. It only ever chooses what to clear.
+It is a merit order with one price. It has no commitment, no lines but those of a bus that can
+export only so much, and stores that keep their truthful schedule until load would be shed. Where
+the real market is no more than that, it is exact. It only ever chooses what to clear.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from agents.search.boxes import Trial
 from agents.search.game import Game
-from agents.search.mixtures import Draws, Offers
+from agents.search.mixtures import Draws
 from market.clearing import clear
-from market.commitment.solve import Commitment
 from market.horizon import kept
-from market.offers import with_offers
+from market.offers import AnyOffer, Offer, with_offers
 from market.outcome import ClearingError
 from market.problem.blanks import ample_mw
 from market.problem.curves import Blocks, blocks_of, table
-from market.problem.fleet import as_committed
-from market.records import Array, MarketDay, Mask, Rules, Unit
+from market.records import LOADS, Array, Index, MarketDay, Mask, Rules, Unit
 
-_HALVINGS = 17
 _STORE_HOURS = 6  # over which a store is taken to spread its energy in a shortage
+_CELLS = 500_000  # in one array, at most
 
 
-@dataclass(frozen=True, eq=False)
-class _Supply:
-    """Blocks by period, after any leading axes: `width` MW, offered from `start` to `start +
-    rise`."""
+class _Supply(NamedTuple):
+    """Blocks, along the last axis: `width` MW each, offered from `start` to `start + rise`."""
 
-    least: Array  # by period: must-run output
     start: Array
     rise: Array
     width: Array
 
     def taken(self, price: Array) -> Array:
-        return self.width * np.minimum(
-            np.maximum((price[..., None] - self.start) / self.rise, 0.0), 1.0
-        )
+        share = (price[..., None] - self.start) / self.rise
+        return self.width * np.minimum(np.maximum(share, 0.0), 1.0)
 
 
-class _Fleet(NamedTuple):
-    """Some units' blocks and, for each block, three limits of its unit."""
+class _Residual(NamedTuple):
+    """By draw, period and knot: rising prices, and the demand that the rivals leave at each."""
 
-    blocks: Blocks
-    capacity: Array
-    export: Array
-    offer_cap: Array
+    prices: Array
+    left: Array
 
 
 class Screen:
-    def __init__(self, game: Game, commitment: str = "") -> None:
-        self._game, held = game, Commitment.from_code(commitment, game.days[0])
-        self._days = [_RoughDay(kept(as_committed(held.applied_to(d))), game) for d in game.days]
+    def __init__(self, game: Game) -> None:
+        self._weights = game.weights
+        self._days = [_RoughDay(_uncommitted(kept(day), game.rules), game) for day in game.days]
 
-    def profits(self, agent: str, levers: Array, rivals: Draws) -> Array:
-        """The agent's expected profit for each row of slope, markup and withhold."""
-        total = np.zeros(len(levers))
-        for day, weight in zip(self._days, self._game.weights, strict=True):
-            own = day.own_supply(agent, levers)
-            for offers, probability in rivals:
-                total += weight * probability * day.profits(agent, own, offers)
-        return total
+    def against(self, agent: str, rivals: Draws) -> Callable[[Sequence[Offer]], tuple[Array, ...]]:
+        """A function of offers. By offer and draw, it gives the agent's profit, and its output and
+        prices, which have a further axis."""
+        residuals = [day.residual(agent, rivals) for day in self._days]
+
+        def outcomes(offers: Sequence[Offer]) -> tuple[Array, ...]:
+            levers = np.array([(offer.slope, offer.markup, offer.withhold) for offer in offers])
+            days = zip(self._days, residuals, self._weights, strict=True)
+            profit, mwh, price = zip(
+                *(day.outcomes(agent, levers, left, weight) for day, left, weight in days),
+                strict=True,
+            )
+            return (
+                np.sum(profit, axis=0),
+                np.concatenate(mwh, axis=2),
+                np.concatenate(price, axis=2),
+            )
+
+        return outcomes
+
+
+def expected_trials(outcomes: tuple[Array, ...], rivals: Draws) -> list[Trial]:
+    profit, mwh, price = outcomes
+    chances, count = np.array([chance for _, chance in rivals]), len(profit)
+    sold = (mwh * chances[:, None]).reshape(count, -1)
+    return list(map(Trial, (profit @ chances).tolist(), sold, price.reshape(count, -1)))
 
 
 class _RoughDay:
     def __init__(self, day: MarketDay, game: Game) -> None:
-        self.day, self.rules, periods = day, game.rules, len(day.periods)
-        self.ample = ample_mw(day)
-        self.bought = {
-            dso.name: table(periods, dso.nodes, "load_mw").sum(axis=1) for dso in day.dsos
-        }
-        self.reserve = np.zeros(periods)
-        self.stored = {owner: np.zeros(periods) for owner in day.gencos}
+        self.day, self.rules, self.ample = day, game.rules, ample_mw(day)
+        units = [*day.units, *(unit for dso in day.dsos for unit in dso.units)]
+        self.units: dict[str, list[Unit]] = {agent: [] for agent in (LOADS, *game.agents)}
+        for unit in sorted(units, key=lambda unit: unit.bus):
+            self.units[LOADS if unit.is_bid else unit.owner].append(unit)
+        self.traded, self.reserve = self._stores(game)
+        self.demand = table(len(day.periods), day.buses, "load_mw").sum(axis=1)
+        self.demand -= sum(self.traded.values())
+        self.export = self._export_limits()
+        # Flat offers get this slope, so that equal ones share in proportion.
+        cap = abs(self.rules.price_cap)
+        self.tick = 1e-7 * min(max(*(np.abs(u.cost_b).max() for u in units), 1e-3 * cap), cap)
+        self.blocks = lru_cache(maxsize=None)(self._blocks)
+        self.rival = lru_cache(maxsize=2000)(self._rival)
+
+    def _stores(self, game: Game) -> tuple[dict[str, Array], Array]:
+        """What each agent sells besides its units' output, and what stores add in a shortage."""
+        day, periods = self.day, len(self.day.periods)
+        traded, reserve = {agent: np.zeros(periods) for agent in game.agents}, np.zeros(periods)
+        for dso in day.dsos:
+            traded[dso.name] -= table(periods, dso.nodes, "load_mw").sum(axis=1)
+        if not day.storage and not day.dsos:
+            return traded, reserve
         try:
-            truthful = clear(day, replace(game.rules, pricing="lmp"), game.options).outcome
-            feeders = truthful.feeders
-            for store, mw in zip(
-                day.storage, (truthful.discharge - truthful.charge).T, strict=True
-            ):
-                self.stored[store.owner] += mw
-                self.reserve += np.clip(store.discharge_mw - mw, 0.0, self.ample)
+            usual = with_offers(day, dict.fromkeys(game.agents, Offer()))
+            outcome = clear(usual, replace(game.rules, pricing="lmp"), game.options).outcome
         except ClearingError:
-            feeders = ()
-        for dso, feeder in zip(day.dsos, feeders, strict=False):
+            return traded, reserve
+        for store, mw in zip(day.storage, (outcome.discharge - outcome.charge).T, strict=True):
+            traded[store.owner] += mw
+            reserve += np.clip(store.discharge_mw - mw, 0.0, self.ample)
+        for dso, feeder in zip(day.dsos, outcome.feeders, strict=True):
             moved = (feeder.discharge - feeder.charge).sum(axis=1) - feeder.shift.sum(axis=1)
-            self.bought[dso.name] = self.bought[dso.name] - moved
+            traded[dso.name] += moved
             shifted = sum(node.shift_down * node.load_mw for node in dso.nodes)
             stored = sum(
                 min(s.discharge_mw, (s.soc_max_mwh - s.soc_min_mwh) / _STORE_HOURS)
                 for s in dso.storage
             )
-            self.reserve += np.clip(shifted + stored - moved, 0.0, self.ample)
-        self.demand = table(periods, day.buses, "load_mw").sum(axis=1) + sum(self.bought.values())
-        self.demand -= sum(self.stored.values())
-        self.export = {bus.name: np.maximum(bus.load_mw, 0.0) for bus in day.buses}
-        for line in day.lines:
-            for bus in (line.from_bus, line.to_bus):
-                self.export[bus] = self.export[bus] + line.limit_mw
-        for link in day.links:
-            self.export[link.from_bus] = self.export[link.from_bus] + link.limit_mw
-            self.export[link.to_bus] = self.export[link.to_bus] + link.reverse_limit_mw
-        for bus, most in [(u.bus, -u.min_mw) for u in day.units if u.is_bid]:
-            self.export[bus] = self.export[bus] + most
-        for dso in day.dsos:
-            self.export[dso.bus] = self.export[dso.bus] + self.bought[dso.name]
-        self._fleets: dict[str, _Fleet] = {}
-        self._rivals: dict[tuple[object, ...], tuple[Array, Array]] = {}
-        # Flat offers get this slope, so that supply is a function of the price.
-        cap = abs(self.rules.price_cap)
-        self.tick = 1e-4 * min(max(*(np.abs(u.cost_b).max() for u in _units(day)), 1e-3 * cap), cap)
+            reserve += np.clip(shifted + stored - moved, 0.0, self.ample)
+        return traded, reserve
 
-    def _fleet(self, units: list[Unit]) -> _Fleet:
-        periods = len(self.day.periods)
-        blocks = blocks_of(units, Rules(price_cap=np.inf), periods, self.ample)
-        on_grid = {unit.name for unit in self.day.units}
-        exports = [
-            self.export[u.bus] if u.name in on_grid else np.full(periods, np.inf) for u in units
+    def _export_limits(self) -> dict[str, Array]:
+        """By unit on the grid: the most that its bus can use or send away."""
+        day = self.day
+        most = {bus.name: np.maximum(bus.load_mw, 0.0) for bus in day.buses}
+        outlets: list[tuple[str, Array | float]] = [
+            *((bus, line.limit_mw) for line in day.lines for bus in (line.from_bus, line.to_bus)),
+            *((link.from_bus, link.limit_mw) for link in day.links),
+            *((link.to_bus, link.reverse_limit_mw) for link in day.links),
+            *((unit.bus, -unit.min_mw) for unit in day.units if unit.is_bid),
+            *((store.node, store.charge_mw) for store in day.storage),
+            *((dso.bus, -self.traded[dso.name]) for dso in day.dsos),
         ]
-        return _Fleet(
-            blocks,
-            blocks.by_unit(blocks.upper)[:, blocks.unit],
-            np.reshape(exports, (-1, periods)).T[:, blocks.unit],
-            np.where([units[g].is_bid for g in blocks.unit], np.inf, self.rules.offer_cap),
-        )
+        for bus, mw in outlets:
+            most[bus] = most[bus] + mw
+        return {unit.name: most[unit.bus] for unit in day.units}
 
-    def _own(self, agent: str) -> _Fleet:
-        if agent not in self._fleets:
-            self._fleets[agent] = self._fleet(self.day.units_of(agent))
-        return self._fleets[agent]
+    def _blocks(self, agent: str, offer: AnyOffer | None) -> tuple[Blocks, Array, Array]:
+        """At true cost if there is no offer. For each block, also its unit's capacity and export
+        limit."""
+        periods, units = len(self.day.periods), self.units[agent]
+        units = [offer.for_unit(unit) for unit in units] if offer else units
+        blocks = blocks_of(units, Rules(price_cap=np.inf), periods, self.ample)
+        exports = [self.export.get(unit.name, np.full(periods, np.inf)) for unit in units]
+        limits = blocks.by_unit(blocks.upper), np.reshape(exports, (-1, periods)).T
+        return blocks, limits[0][:, blocks.unit], limits[1][:, blocks.unit]
 
-    def _supply(self, fleet: _Fleet, levers: Array | None = None) -> _Supply:
-        """With `levers`, one for each row."""
-        blocks, most, exports, cap = fleet
-        slope, markup, withhold = (1.0, 0.0, 0.0) if levers is None else levers.T[:, :, None, None]
+    def _supply(self, agent: str, found: tuple[Blocks, Array, Array], levers: Array) -> _Supply:
+        """`levers` has slope, markup and withhold along its first axis."""
+        (blocks, most, exports), (slope, markup, withhold) = found, levers
         most = np.minimum(np.where(most > 0, most * (1 - withhold), most), exports)
         width = np.clip(most - blocks.start, 0.0, blocks.end - blocks.start)
         start = blocks.marginal(blocks.lower) + 2 * blocks.a * blocks.start * (slope - 1) + markup
+        cap = np.inf if agent == LOADS else self.rules.offer_cap
         top, start = np.minimum(start + 2 * blocks.a * slope * width, cap), np.minimum(start, cap)
-        return _Supply(blocks.lower.sum(axis=1), start, top - start + self.tick, width)
+        return _Supply(start, top - start + self.tick, width)
 
-    def own_supply(self, agent: str, levers: Array) -> tuple[_Supply, _Supply]:
-        """As offered, and at true cost."""
-        own = self._own(agent)
-        return self._supply(own, levers), self._supply(own)
+    def _rival(self, agent: str, offer: AnyOffer) -> tuple[Array, Array]:
+        """Its must-run output, and its supply."""
+        found = self._blocks(agent, offer)
+        supply = self._supply(agent, found, np.array([1.0, 0.0, 0.0]))
+        return found[0].lower.sum(axis=1), np.array(supply)
 
-    def _residual(self, agent: str, offers: Offers) -> tuple[Array, Array]:
-        """By period: rising prices, and the demand that the rivals leave at each."""
-        key = (agent, *offers.items())
-        if key not in self._rivals:
-            units = _units(with_offers(self.day, offers))
-            others = self._supply(self._fleet([u for u in units if u.owner != agent or u.is_bid]))
-            ends = np.full((len(self.demand), 2), (self.rules.price_floor, self.rules.price_cap))
-            prices = np.sort(np.hstack([ends, others.start, others.start + others.rise]), axis=1)
-            prices = np.clip(prices, *ends[0])
-            if len(self._rivals) > 500:
-                self._rivals.clear()
-            self._rivals[key] = (
-                prices,
-                (self.demand - others.least - others.taken(prices.T).sum(axis=2)).T,
+    def residual(self, agent: str, rivals: Draws) -> _Residual:
+        floor, cap, curves = self.rules.price_floor, self.rules.price_cap, []
+        ends = np.full((len(self.demand), 2), (floor, cap))
+        for offers, _ in rivals:
+            others = [self.rival(a, offers.get(a, Offer())) for a in self.units if a != agent]
+            start, rise, width = np.concatenate([supply for _, supply in others], axis=2)
+            knots = np.hstack([ends, start, start + rise])
+            order = np.argsort(knots, axis=1)
+            knots = np.take_along_axis(knots, order, axis=1)
+            bends = np.hstack([0 * ends, width / rise, -width / rise]).astype(np.longdouble)
+            slopes = np.take_along_axis(bends, order, axis=1).cumsum(axis=1)
+            supplied = (slopes[:, :-1] * np.diff(knots)).cumsum(axis=1).astype(float)
+            supplied = np.hstack([0 * ends[:, :1], supplied])
+            left = (self.demand - sum(least for least, _ in others))[:, None] - supplied
+            curves.append(np.array([knots, left]))
+        size = max(curve.shape[2] for curve in curves)  # an offer can leave a block empty
+        even = [curve[..., np.minimum(np.arange(size), curve.shape[2] - 1)] for curve in curves]
+        return _Residual(*np.stack(even, axis=1))
+
+    def outcomes(
+        self, agent: str, levers: Array, residual: _Residual, weight: float
+    ) -> tuple[Array, Array, Array]:
+        found = self.blocks(agent, Offer())
+        cells = len(levers) * len(residual.left) * found[1].size
+        if cells > _CELLS and len(levers) > 1:
+            halves = (
+                self.outcomes(agent, half, residual, weight) for half in np.array_split(levers, 2)
             )
-        return self._rivals[key]
+            profit, mwh, price = map(np.concatenate, zip(*halves, strict=True))
+            return profit, mwh, price
+        (blocks, _, exports), rules = found, self.rules
+        offered = self._supply(agent, found, levers.T[:, :, None, None, None])
+        least = blocks.lower.sum(axis=1)
+        price = _crossing(offered, _Residual(residual.prices, residual.left - least[:, None]))
+        taken = offered.taken(np.minimum(price, rules.price_cap))
+        is_short = offered.width.sum(axis=3) + least + self.reserve < residual.left[..., -1] - 1e-7
+        price = np.where(is_short, rules.price_cap, price.clip(rules.price_floor, rules.price_cap))
 
-    def profits(self, agent: str, own: tuple[_Supply, _Supply], offers: Offers) -> Array:
-        (offered, true), rules = own, self.rules
-        prices, left = self._residual(agent, offers)
-        left = left - offered.least[:, None]
-        # One table serves all periods, if each period's prices are moved past the last one's.
-        apart = np.arange(len(prices)) * 2.0 * (rules.price_cap - rules.price_floor)
-        known = (prices + apart[:, None]).ravel(), left.ravel()
-        tops = (offered.start + offered.rise).max(axis=2, initial=-np.inf)
-        inner = prices[:, [1, -2]]
-        low = np.minimum(offered.start.min(axis=2, initial=np.inf), inner[:, 0]).clip(
-            min=rules.price_floor
-        )
-        step = (
-            np.maximum(tops, inner[:, 1] * (inner[:, 1] < rules.price_cap)).clip(
-                max=rules.price_cap
-            )
-            - low
-        )
-        for _ in range(_HALVINGS):
-            step = step / 2
-            short = offered.taken(low + step).sum(axis=2) < np.interp(low + step + apart, *known)
-            low = low + step * short
-        taken = offered.taken(low + step / 2)
-        price = np.where(
-            offered.width.sum(axis=2) + self.reserve < left[:, -1], rules.price_cap, low + step / 2
-        )
-        paid = price[..., None] + 0 * taken
-        # A block that its bus's lines hold back, or any under pay-as-bid, gets only its own offer.
-        at_offer = offered.start + offered.rise * taken / np.maximum(offered.width, 1e-12)
-        if agent not in self.bought and rules.pricing != "redispatch":
-            as_bid = rules.pricing != "lmp" and rules.loading <= 0
-            held = self._held(agent, taken) | as_bid
-            paid = np.where(held, np.minimum(at_offer, paid), paid)
-        cost = taken * (
-            true.start + (true.rise - self.tick) * taken / np.maximum(2 * true.width, 1e-12)
-        )
+        mw = taken.sum(axis=3) + least + self.traded[agent]
+        revenue = mw * price
+        if agent in self.day.gencos and rules.pricing != "redispatch" and taken.size:
+            as_bid = rules.pricing in ("hybrid", "pay_as_bid") and rules.loading <= 0
+            held = (blocks.start + taken >= exports - 1e-6) | as_bid
+            if held.any():
+                discounts = self._discounts(agent, blocks, offered, taken, price) * held
+                revenue = revenue - (discounts * taken).sum(axis=3)
         hedged = sum(contract.mw for contract in self.day.contracts if contract.owner == agent)
-        traded = self.stored.get(agent, 0.0) - self.bought.get(agent, 0.0) - hedged
-        fixed = price * (offered.least + traded)
-        return ((paid * taken - cost).sum(axis=(1, 2)) + fixed.sum(axis=1)) * self.day.hours
+        profit = revenue - hedged * price - self._cost(agent, blocks, taken)
+        paid = np.divide(revenue, mw, out=price, where=np.abs(mw) > 1e-6)
+        return profit.sum(axis=2) * self.day.hours * weight, mw * self.day.hours * weight, paid
 
-    def _held(self, agent: str, taken: Array) -> Mask:
-        own = self._own(agent)
-        return own.blocks.start + taken >= own.export - 1e-6
+    def _discounts(
+        self, agent: str, blocks: Blocks, offered: _Supply, taken: Array, price: Array
+    ) -> Array:
+        """By block: how far the dearest offer that runs at its bus lies below the price."""
+        buses = [self.units[agent][g].bus for g in blocks.unit]
+        _, firsts, places = np.unique(buses, return_index=True, return_inverse=True)
+        asked = offered.start + (offered.rise - self.tick) * taken / np.maximum(
+            offered.width, 1e-12
+        )
+        dearest = np.maximum.reduceat(np.where(taken > 0, asked, -np.inf), firsts, axis=3)
+        return np.where(taken > 0, np.maximum(price[..., None] - dearest[..., places], 0.0), 0.0)
+
+    def _cost(self, agent: str, offered: Blocks, taken: Array) -> Array | float:
+        """For an hour, up to a constant."""
+        if not taken.size:
+            return 0.0
+        true = self.blocks(agent, None)[0]
+        mw = np.add.reduceat(taken + offered.lower, np.flatnonzero(offered.first), axis=3)
+        inside = np.minimum(np.maximum(mw[..., true.unit], true.start), true.end)
+        return true.cost(inside - true.start * ~true.first).sum(axis=3)
 
 
-def _units(day: MarketDay) -> list[Unit]:
-    return [*day.units, *(unit for dso in day.dsos for unit in dso.units)]
+def _crossing(offered: _Supply, residual: _Residual) -> Array:
+    """By offer, draw and period: the lowest price at which the agent supplies what is left.
+
+    Both curves are straight between their knots. So the price is narrowed down to two neighbouring
+    knots of the residual demand, and then to two of the agent's own.
+    """
+    shape = (len(offered.width), *residual.left.shape[:2])
+    rows = np.arange(shape[1] * shape[2]).reshape(shape[1:]) * residual.left.shape[2]
+
+    def supplied(price: Array) -> Array:
+        return offered.taken(price).sum(axis=3) + 1e-7
+
+    prices, left = residual.prices.ravel(), residual.left.ravel()
+    below = rows + _last(
+        lambda n: supplied(prices[rows + n]) < left[rows + n], residual.left.shape[2] - 1, shape
+    )
+    low, high = prices[below], prices[below + 1]
+    slope = (left[below + 1] - left[below]) / np.maximum(high - low, 1e-300)
+
+    def shortfall(price: Array) -> Array:
+        return left[below] + slope * (price - low) - supplied(price)
+
+    ends = np.full((*offered.rise.shape[:3], 2), (-np.inf, np.inf))
+    starts = np.broadcast_to(offered.start, offered.rise.shape)
+    knots = np.sort(np.concatenate([ends, starts, starts + offered.rise], axis=3))
+    own_rows = np.arange(knots[..., 0].size).reshape(knots.shape[:3]) * knots.shape[3]
+
+    def knot(number: Index) -> Array:
+        return np.minimum(np.maximum(knots.ravel()[own_rows + number], low), high)
+
+    number = _last(lambda n: shortfall(knot(n)) > 0, knots.shape[3] - 1, shape)
+    first, last = knot(number), knot(number + 1)
+    before, after = np.maximum(shortfall(first), 0.0), np.minimum(shortfall(last), 0.0)
+    return first + (last - first) * before / np.maximum(before - after, 1e-300)
+
+
+def _last(holds: Callable[[Index], Mask], count: int, shape: tuple[int, ...]) -> Index:
+    """By bisection: the last number below `count` for which something holds, or else 0."""
+    found = np.zeros(shape, dtype=np.intp)
+    for bit in reversed(range((count - 1).bit_length())):
+        further = np.minimum(found + 2**bit, count - 1)
+        found = np.where(holds(further), further, found)
+    return found
+
+
+def _uncommitted(day: MarketDay, rules: Rules) -> MarketDay:
+    """Any unit may run from zero, and its cost of being on is spread over its capacity."""
+
+    def freed(unit: Unit) -> Unit:
+        if unit.on is None:
+            return replace(unit, thermal=None)
+        fixed = unit.cost_c * (rules.commitment != "none") / np.maximum(unit.max_mw, 1e-6)
+        most = np.where(unit.on == 0, 0.0, unit.max_mw)
+        cost = unit.cost_b + np.where(most > 0, fixed, 0.0)
+        least = np.where(unit.on == 1, unit.min_mw, 0.0)
+        return replace(unit, cost_b=cost, min_mw=least, max_mw=most, on=None, thermal=None)
+
+    return replace(day, units=tuple(map(freed, day.units)), reserves=())

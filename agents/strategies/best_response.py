@@ -1,13 +1,16 @@
 """Best response to yesterday's offers, with inertia."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
-from agents.search.best_offer import FAILED, ROUNDING, Effort, best_offer
+from agents.search.best_offer import ROUNDING, Effort, answered, best_offer
+from agents.search.boxes import Trial
+from agents.search.game import Payoff
 from agents.search.offer_space import OfferSpace
+from agents.search.requests import Answer, Request, answer_to, trial_of
 from agents.strategies.protocol import Situation
 from market.offers import Offer
-from market.outcome import ClearingError
 
 
 @dataclass
@@ -29,32 +32,18 @@ class BestResponse:
         if situation.rng.random() < self.inertia:
             return current
 
-        known: dict[Offer, float] = {}
-        at_stake = 1.0
-        try:
-            unchanged = game.payoff(situation.yesterday)
-            known[current], at_stake = unchanged.profits[agent], unchanged.size
-        except ClearingError:
-            known[current] = FAILED
+        @cache
+        def cleared(offer: Offer) -> Answer:
+            return answer_to(game, Request.of({**situation.yesterday, agent: offer}))
 
+        def trials(offers: list[Offer]) -> list[Trial]:
+            return [trial_of(game, agent, [cleared(offer)], [1.0]) for offer in offers]
+
+        unchanged = cleared(current)
+        at_stake = unchanged.size if isinstance(unchanged, Payoff) else 1.0
+        effort = Effort(self.budget or (40 if game.is_small else 17), ROUNDING * at_stake)
         space = OfferSpace.of(agent, situation.ranges, game.days)
-        effort = Effort.quick(game.is_small)
-        effort = replace(effort, budget=self.budget or effort.budget)
-        search = best_offer(space, current, effort, ROUNDING * at_stake, situation.rng)
-        batch = next(search)
-        try:
-            while True:
-                profits = [known[o] if o in known else _profit(situation, o) for o in batch]
-                batch = search.send(profits)
-        except StopIteration as finished:
-            return finished.value.offer
+        return answered(best_offer(space, current, effort, situation.rng), trials).offer
 
     def learn(self, offer: Offer, profit: float) -> None:
         pass
-
-
-def _profit(situation: Situation, offer: Offer) -> float:
-    try:
-        return situation.profit_of(offer)
-    except ClearingError:
-        return FAILED

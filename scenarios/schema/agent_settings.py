@@ -75,12 +75,12 @@ class Strategy(Section):
     )
     recent_days: Count = key(30, "How much play such an assessment covers", "days", ge=1, le=1000)
     search_budget: Annotated[Annotated[Count, Field(ge=4, le=10**6)] | None, MayBeUnset] = key(
-        None, "Offers tried for each agent in a search; by default 120 in a small market, else 52"
+        None, "Offers tried for each agent in a full search; by default 120"
     )
     budget: Annotated[Annotated[Count, Field(ge=1)] | None, MayBeUnset] = key(
         None,
         "Offers tried in iterated best response; by default 2000 for each agent in a small "
-        "market, else 300",
+        "market, else 600",
     )
     play: Annotated[Literal["sequential", "simultaneous"], AnySpelling] = key(
         "sequential", "The order of best responses"

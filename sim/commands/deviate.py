@@ -32,13 +32,16 @@ def _print_deviations(analysis: Analysis) -> None:
     table = analysis.tables["deviations"]
     if table["gain_bound"].notna().any():
         dollars.insert(2, "gain_bound")
+    by_agent = {row["agent"]: row for row in table.to_dict("records")}
+    gains = {agent: row["gain"] for agent, row in by_agent.items()}
+    shown, rest = stability.worth_showing(gains, "deviations")
     rows = [
         [row["agent"]]
         + [number(row[column], 3) for column in dollars]
         + stability.lever_cells(row)
         + [row["verdict"].replace("_", " ")]
-        for row in table.to_dict("records")
+        for row in map(by_agent.__getitem__, shown)
     ]
     title = f"Best deviations on {analysis.summary['date']} ({priced('$')} a day)"
     print_table(title, ["agent", *dollars, *stability.LEVERS, "verdict"], rows)
-    stability.print_sentences(analysis.summary["verdict"])
+    stability.print_sentences([*rest, *analysis.summary["verdict"]])

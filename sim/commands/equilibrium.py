@@ -33,7 +33,9 @@ def _print_offers(analysis: Analysis) -> None:
     for sentence in summary["verdict"]:
         console.print(sentence)
     rows = []
-    for agent, gain in solution["gains"].items():
+    shown, others = stability.worth_showing(solution["gains"], "solution_deviations")
+    for agent in shown:
+        gain = solution["gains"][agent]
         offers = sorted(solution["strategies"][agent], key=lambda offer: -offer["probability"])
         lines = [[*stability.lever_cells(o), f"{o['probability']:.3f}"] for o in offers]
         if len(lines) > _OFFERS_SHOWN + 1:
@@ -44,4 +46,4 @@ def _print_offers(analysis: Analysis) -> None:
     title = "The closest offers, no equilibrium," if solution["kind"] == "none" else "Offers"
     header = ["agent", *stability.LEVERS, "probability", "profit", "gain"]
     print_table(f"{title} on {summary['date']} ({priced('$')} a day)", header, rows)
-    stability.print_sentences(summary["details"])
+    stability.print_sentences([*others, *summary["details"]])

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sim.stability import Analysis
 
 LEVERS = ["slope", "markup", "withhold"]
+_AGENTS_SHOWN = 12
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -106,6 +107,18 @@ def _day_and_scenario(args: argparse.Namespace) -> tuple[date, Scenario]:
             own = load_scenario(args.scenario, dict(args.set))
             scenario = own if leads_up_to(own, day) else scenario
     return day, scenario
+
+
+def worth_showing(gains: Mapping[str, float], table: str) -> tuple[list[str], list[str]]:
+    """Of many agents, those who gain most, and a sentence that counts the others."""
+    from sim.stability.verdicts import at_most
+
+    if len(gains) <= _AGENTS_SHOWN + 1:
+        return list(gains), []
+    ranked = sorted(gains, key=lambda agent: -gains[agent])
+    shown, rest = ranked[:_AGENTS_SHOWN], ranked[_AGENTS_SHOWN:]
+    found = f"gains of at most {at_most(gains[rest[0]])}" if gains[rest[0]] else "no gain"
+    return shown, [f"The other {len(rest)} agents, with {found}, are in tables/{table}.csv."]
 
 
 def lever_cells(offer: Mapping[str, Any]) -> list[str]:

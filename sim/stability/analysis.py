@@ -9,9 +9,13 @@ from typing import Any
 
 import pandas as pd
 
+from agents.equilibrium.solution import search_solutions
+from agents.equilibrium.starts import Equilibrium, search_equilibrium
+from agents.search.deviations import Deviation, search_deviations
 from agents.search.game import expected
 from agents.search.mixtures import Mixture, Mixtures, Offers, combinations, is_pure, likeliest, pure
 from agents.search.offer_space import STEPS
+from agents.search.plans import must_clear, together
 from agents.search.requests import Failure
 from agents.strategies import fixed_offer
 from market.horizon import State, kept
@@ -22,16 +26,12 @@ from sim.money import in_currency
 from sim.recording.market_power import market_power
 from sim.results.folder import SEARCH_VERSION
 from sim.stability import play_verdicts, tables, verdicts
-from sim.stability.deviations import Deviation, search_deviations
-from sim.stability.equilibrium import Equilibrium, search_equilibrium
 from sim.stability.evaluator import Evaluator
 from sim.stability.lead_up import state_on
 from sim.stability.offer_files import checked, plain_mixtures
-from sim.stability.plans import must_clear, together
 from sim.stability.proofs import with_proofs
-from sim.stability.solution import search_solutions
 from sim.stability.solution_tables import describe_solution, solution_tables
-from sim.stability.study import Study, known_agents, spaces_of
+from sim.stability.study import known_agents, study_of
 from sim.workers import Pool
 
 Given = Mapping[str, AnyOffer | Mixture]
@@ -145,22 +145,11 @@ class _Job:
         self.game = game_of(scenario, self.day, state)
         self.mixtures = pure({a: fixed_offer(scenario.agent_settings(a)) for a in scenario.agents})
         self.mixtures |= {a: checked(a, o, self.game.days[0]) for a, o in (offers or {}).items()}
-        settings = scenario.settings
-        time_limit = settings.strategy.recheck_time_limit
+        time_limit = scenario.settings.strategy.recheck_time_limit
         self.evaluator = Evaluator(self.game, time_limit, pool, checkpoint, progress)
         first_clearings = together([must_clear(self.mixtures), must_clear({})])
         _, self.truthful = self.evaluator.run(first_clearings)
-        likely = {agent: likeliest(mixture) for agent, mixture in self.mixtures.items()}
-        self.evaluator.held = self.evaluator.run(must_clear(pure(likely))).commitment
-        self.study = Study(
-            spaces=spaces_of(scenario, self.game, players),
-            settings=settings.strategy,
-            seed=settings.simulation.seed,
-            game=self.game,
-            hourly=self.game.hourly,
-            at_stake=self.truthful.size,
-            held=self.evaluator.held,
-        )
+        self.study = study_of(scenario, self.game, players, self.truthful.size)
 
     def analysis(
         self,
@@ -208,7 +197,8 @@ class _Job:
             trading = game.trading(offers, self.evaluator.run(must_clear(pure(offers))).commitment)
             cleared = zip(game.days, trading.sessions, strict=True)
             powers += [
-                market_power(kept(day), session.clearing.outcome) for day, session in cleared
+                market_power(kept(day), session.clearing.outcome, session)
+                for day, session in cleared
             ]
             weights += [chance * weight for weight in game.weights]
         frames = [pd.DataFrame(power.agents).set_index("agent") for power in powers]

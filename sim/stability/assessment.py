@@ -7,10 +7,14 @@ from datetime import date
 from math import nan
 from typing import Any
 
-from agents.search.best_offer import FAILED, Effort, best_offer
+import numpy as np
+
+from agents.search.best_offer import best_offer, landmarks
+from agents.search.boxes import FAILED, Trial
 from agents.search.mixtures import Draws, Offers
 from agents.search.offer_space import STEPS
-from agents.search.requests import Failure
+from agents.search.plans import Plan, driven, expect, together
+from agents.search.requests import Failure, Request, trial_of
 from agents.strategies import Game, Payoff
 from market.horizon import State
 from market.offers import AnyOffer, Offer, daily_part, single_levers
@@ -18,8 +22,7 @@ from market.outcome import ClearingError
 from scenarios import Scenario
 from sim.stability.analysis import find_equilibrium
 from sim.stability.evaluator import Evaluator
-from sim.stability.plans import Plan, driven, expect, together
-from sim.stability.study import Study, spaces_of
+from sim.stability.study import study_of
 from sim.workers import Pool
 
 SCANNED_DAYS = 4  # of the recent ones; the best offer found is then tried on all
@@ -36,9 +39,7 @@ class Assessment:
         settings = scenario.settings
         self.evaluator = Evaluator(game, settings.strategy.recheck_time_limit, pool)
         self.played, self.truthful = self._cleared(_draws(recent)), self._cleared([({}, 1.0)])
-        spaces = spaces_of(scenario, game, scenario.agents)
-        seed = settings.simulation.seed
-        self.study = Study(spaces, settings.strategy, seed, game, self.truthful.size, hourly=False)
+        self.study = study_of(scenario, game, scenario.agents, self.truthful.size)
 
     def _cleared(self, draws: Draws) -> Payoff:
         answer = self.evaluator.run(expect(draws))
@@ -69,12 +70,22 @@ class Assessment:
         }
 
     def _best(self, agent: str, start: Offer, draws: Draws, earners: Sequence[str]) -> Plan[Offer]:
-        study = self.study
-        effort = Effort.quick(study.small_game, study.settings.search_budget)
-        effort = replace(effort, finest=max(effort.finest, STEPS // 1024))
-        search = best_offer(study.spaces[agent], start, effort, study.rounding, study.rng(agent))
-        found = yield from driven(search, lambda batch: self._profits(agent, batch, draws, earners))
+        study, space = self.study, self.study.spaces[agent]
+
+        def trials(offers: list[Offer]) -> Plan[list[Trial]]:
+            return together(self._trial({agent: offer}, draws, earners) for offer in offers)
+
+        effort = replace(study.quick_effort(1e-6 * study.at_stake), thorough=True)
+        effort = replace(effort, budget=effort.budget + len(given := landmarks(space, start)))
+        found = yield from driven(best_offer(space, start, effort, study.rng(agent), given), trials)
         return found.offer
+
+    def _trial(self, change: Offers, draws: Draws, earners: Sequence[str]) -> Plan[Trial]:
+        answers = yield [Request.of({**rivals, **change}, "quick") for rivals, _ in draws]
+        chances = [chance for _, chance in draws]
+        parts = (trial_of(self.study.game, earner, answers, chances) for earner in earners)
+        profits, mwh, prices = zip(*parts, strict=True)
+        return Trial(sum(profits), np.concatenate(mwh), np.concatenate(prices))
 
     def _profits(
         self, agent: str, offers: Sequence[AnyOffer], draws: Draws, earners: Sequence[str]

@@ -6,11 +6,11 @@ from itertools import chain
 from pathlib import Path
 from time import perf_counter
 
-from agents.search.requests import Answer, Request, clear_all
+from agents.search.plans import Plan, T
+from agents.search.requests import RESEEDED, Answer, Failure, Request, clear_all
 from agents.strategies import Game
 from sim.results.earlier_answers import with_todays_welfare
 from sim.stability import journal
-from sim.stability.plans import Plan, T
 from sim.workers import Pool
 
 TIGHTER = 0.01  # times the scenario's gap
@@ -33,11 +33,12 @@ class Evaluator:
         self._progress = progress
         saved = journal.load(checkpoint) if checkpoint else {}
         self._cache = {
-            r: whole for r, answer in saved.items() if (whole := with_todays_welfare(answer, game))
+            request: whole
+            for request, answer in saved.items()
+            if _can_guide(request, answer) and (whole := with_todays_welfare(answer, game))
         }
         self.answers: dict[Request, Answer] = {}  # those asked for, cached or not
         self._cleared, self._seconds = 0, BUNDLE_SECONDS
-        self.held = ""  # the commitment of quick clearings
 
     def run(self, plan: Plan[T]) -> T:
         try:
@@ -48,8 +49,6 @@ class Evaluator:
             return finished.value
 
     def _answer(self, batch: list[Request]) -> list[Answer]:
-        if self.held:
-            batch = [replace(r, commitment=self.held) if r.solve == "quick" else r for r in batch]
         new = [request for request in dict.fromkeys(batch) if request not in self.answers]
         wanted = [request for request in new if request not in self._cache]
         began, cleared = perf_counter(), self._clear(wanted)
@@ -77,14 +76,25 @@ class Evaluator:
         return chain.from_iterable(self._pool.map(clear_all, bundles, self._shared))
 
 
+def _can_guide(request: Request, answer: Answer) -> bool:
+    """Before format 4, a checkpoint lacks the sales that a search needs of its quick clearings."""
+    return request.solve != "quick" or isinstance(answer, Failure) or bool(answer.sales)
+
+
 def _ways_to_solve(game: Game, time_limit: float) -> dict[str, Game]:
     options = replace(game.options, explain=False)  # it takes long, and changes no figure
     tight = replace(
         options, gap=options.gap * TIGHTER, time_limit=min(options.time_limit, time_limit)
     )
+    quick = replace(game, options=replace(options, prove=False))
     return {
         "usual": replace(game, options=options),
-        "quick": replace(game, options=replace(options, prove=False)),
+        "quick": quick,
+        "relaxed": replace(quick, rules=replace(game.rules, commitment="linear")),
         "tight": replace(game, options=tight),
         "reversed": replace(game, options=replace(options, reverse=True)),
+        **{
+            solve: replace(game, options=replace(quick.options, commitment_seed=seed))
+            for seed, solve in enumerate(RESEEDED, start=1)
+        },
     }

@@ -1,7 +1,6 @@
 """Every clearing of a search, appended to a file as it finishes, so that the search can resume."""
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from scenarios import InputError
 from sim.results.files import atomic_write
 from sim.results.folder import require_version
 
-VERSION = 3
+VERSION = 4
 
 _HEADER = json.dumps({"version": VERSION}) + "\n"
 _ANSWER: TypeAdapter[Answer] = TypeAdapter(Answer)
@@ -55,7 +54,7 @@ def _offer(levers: Any) -> AnyOffer:
 
 def append(path: Path, request: Request, answer: Answer) -> None:
     offers = [(agent, as_plain(offer)) for agent, offer in request.offers]
-    entry: dict[str, Any] = {"offers": offers, "solve": request.solve, "answer": asdict(answer)}
+    entry: dict[str, Any] = {"offers": offers, "solve": request.solve, "answer": vars(answer)}
     if request.commitment:
         entry["commitment"] = request.commitment
     with path.open("a", encoding="utf-8") as file:

@@ -2,40 +2,56 @@
 
 from collections.abc import Iterator
 
+from agents.equilibrium.solution import Solution, Solutions
+from agents.equilibrium.starts import Equilibrium
 from agents.search.offer_space import LEVERS, STEPS
 from agents.strategies import Payoff
 from market.offers import Offer
 from sim.money import priced
-from sim.stability.equilibrium import Equilibrium
-from sim.stability.solution import Solution, Solutions
 from sim.stability.verdicts import (
+    COMMITMENT_NOISE,
+    at_most,
     bounds,
     caveats,
     counted,
-    listed,
     method_notes,
     money,
     more_or_less,
+    named,
+    rounded_up,
 )
 
 
 def headline(solution: Solution) -> str:
-    agent = max(solution.gains, key=solution.relative_gains.__getitem__)
-    gain = f"{100 * solution.relative_epsilon:.2g} %" if solution.relative_epsilon < 0.1 else ""
-    gain = f"{gain or f'{100 * solution.relative_epsilon:,.0f} %'} ({money(solution.gains[agent])})"
+    """Its figures are rounded up, so that they are true of every agent."""
+    gains, shares = solution.gains, solution.relative_gains
+    top, keenest = max(gains, key=gains.__getitem__), max(shares, key=shares.__getitem__)
+    percent = rounded_up(100 * shares[keenest], 2)
+    share = f"{percent:,.0f} %" if percent >= 10 else f"{percent:.2g} %"
     if solution.kind == "none":
-        return f"No equilibrium found: at the closest offers, {agent} can still gain {gain}."
+        whose = "or" if keenest == top else f"and {keenest}"
+        return (
+            f"No equilibrium found: at the closest offers, {top} can still gain up to "
+            f"{at_most(gains[top])} a day, {whose} {share} of its stake."
+        )
     kind = solution.kind.capitalize() if solution.on_target else f"Approximate {solution.kind}"
     if all(deviation.proven_stable for deviation in solution.deviations):
         return f"{kind} equilibrium, proven: nobody can gain more than the tolerance."
-    found = f"no gain above {gain}" if solution.gains[agent] else "no gain"
-    return f"{kind} equilibrium: a fresh full search found {found} in these ranges."
+    if not gains[top]:
+        return f"{kind} equilibrium: a fresh full search found no gain in these ranges."
+    return (
+        f"{kind} equilibrium: a fresh full search of these ranges found no gain above "
+        f"{at_most(gains[top])} a day ({top}), and none above {share} of an agent's "
+        f"stake{f' ({keenest})' * (keenest != top)}."
+    )
 
 
 def verdict(found: Solutions, truthful: Payoff) -> list[str]:
     solution, starts = found.reported, len(found.endings)
     if solution.kind == "none":
-        return ["There is no outcome to quote. Raise strategy.mixing_budget to search on."]
+        lines = ["There is no outcome to quote. Raise strategy.mixing_budget to search on."]
+        noisy = f"An integer commitment makes profits jump between offers. {COMMITMENT_NOISE}"
+        return lines + [noisy] * bool(solution.study.game.choices)
     old, new = truthful.metrics, solution.payoff.metrics
     lines = [
         f"The {'expected ' * (solution.kind == 'mixed')}price is {new['mean_price']:.2f} "
@@ -93,7 +109,7 @@ def _edges(solution: Solution) -> Iterator[str]:
             held.append(f"{agent} ({', '.join(lever for lever in LEVERS if lever in edges)})")
     if held:
         yield (
-            f"Offers at the edge of their range: {listed(held)}. It is the range that holds "
+            f"Offers at the edge of their range: {named(held)}. It is the range that holds "
             "them there, so a wider one may change the result."
         )
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from agents.equilibrium.solution import Solution, Solutions
 from agents.strategies import Payoff
 from market.offers import single_levers
 from market.records import Array
 from sim.stability.offer_files import offers_table, plain_mixtures
-from sim.stability.solution import Solution, Solutions
 from sim.stability.tables import deviations_table, strategic_cost
 
 _COSTS = ("consumer_cost", "total_consumer_cost", "mean_price")

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from agents.equilibrium.starts import Equilibrium
+from agents.search.deviations import Deviation
 from agents.search.mixtures import Mixtures, likeliest, pure
 from agents.search.offer_space import STEPS, OfferSpace
 from agents.strategies import Payoff
 from market.offers import Offer, daily_part, single_levers
-from sim.stability.deviations import Deviation
-from sim.stability.equilibrium import Equilibrium
 from sim.stability.offer_files import offers_table
 
 Row = dict[str, Any]

@@ -1,18 +1,23 @@
 """The findings in plain words, claiming no more than the searches showed."""
 
 from collections.abc import Iterator, Sequence
+from decimal import ROUND_CEILING, Decimal
 
+from agents.search.deviations import Deviation
 from agents.search.offer_space import LEVERS
 from agents.strategies import Game
 from market.offers import AnyOffer, Offer
 from sim.money import priced, with_label
-from sim.stability.deviations import Deviation
-from sim.stability.tables import epsilon
 
 LOWER_BOUND = (
     "A search gives a lower bound on each gain: an offer that it did not try, or one outside "
     "the ranges, may earn more."
 )
+COMMITMENT_NOISE = (
+    'Set market.commitment to "linear" for a game without that noise, or lower '
+    "solver.commitment_gap."
+)
+NAMED = 8  # agents in one list, at most; the others are counted
 
 
 def deviation_status(deviations: Sequence[Deviation]) -> str:
@@ -23,17 +28,28 @@ def deviation_status(deviations: Sequence[Deviation]) -> str:
 
 
 def deviation_headline(deviations: Sequence[Deviation]) -> str:
-    gainers = [deviation for deviation in deviations if deviation.verdict == "profitable"]
+    gainers = _by_gain([deviation for deviation in deviations if deviation.verdict == "profitable"])
+    top = _by_gain(deviations)[0]
     if gainers:
-        top = _by_gain(gainers)[0]
-        return (
+        lead = (
             f"This outcome is not stable: {len(gainers)} of the {len(deviations)} agents searched "
-            f"can gain by deviating alone, {top.agent} most, by {money(top.gain)} a day."
+            "can gain by deviating alone"
+        )
+        if top is gainers[0]:
+            return f"{lead}, {top.agent} most, by {money(top.gain)} a day."
+        return (
+            f"{lead}. The largest gain found, {top.agent}'s {money(top.gain)} a day, is "
+            f"inconclusive; the largest sure one is {gainers[0].agent}'s {money(gainers[0].gain)}."
         )
     if deviation_status(deviations) == "inconclusive":
+        top = _by_gain([d for d in deviations if d.verdict == "inconclusive"])[0]
+        cause = "the solver's noise or gap"
+        if top.is_swamped_by_commitment:
+            cause = "the noise of an integer commitment (see market.commitment)"
         return (
-            f"Inconclusive: the gains that last, up to {money(epsilon(deviations))} a day, are not "
-            "shown to be larger than the solver's noise or gap."
+            f"Inconclusive: the gains that last, up to {at_most(top.gain)} a day for {top.agent}, "
+            "are not shown to be larger than "
+            f"{cause}."
         )
     if all(deviation.proven_stable for deviation in deviations):
         return "Proven stable: no agent searched can gain more than the tolerance in these ranges."
@@ -41,49 +57,45 @@ def deviation_headline(deviations: Sequence[Deviation]) -> str:
 
 
 def deviation_sentences(deviations: Sequence[Deviation], hourly: bool) -> list[str]:
-    sentences = [
-        _finding(deviation) for deviation in _by_gain(deviations) if deviation.first_gain > 0
-    ]
+    gainers = [deviation for deviation in _by_gain(deviations) if deviation.first_gain > 0]
+    sentences = list(map(_finding, gainers[:NAMED]))
+    if rest := gainers[NAMED:]:
+        sentences.append(
+            f"Gains of at most {at_most(rest[0].gain)} a day were found for "
+            f"{counted(len(rest), 'more agent')}."
+        )
     content = [deviation.agent for deviation in deviations if deviation.first_gain <= 0]
     if sentences and content:
-        sentences.append(f"No profitable deviation found in these ranges for {listed(content)}.")
-    if unchecked := [d.agent for d in deviations if d.first_gain > 0 and not d.is_rechecked]:
+        sentences.append(f"No profitable deviation found in these ranges for {named(content)}.")
+    if unchecked := [deviation.agent for deviation in gainers if not deviation.is_rechecked]:
         sentences.append(
-            f"The gain of {listed(unchecked)} could not be checked at a tighter gap within "
+            f"The gain of {named(unchecked)} could not be checked at a tighter gap within "
             "strategy.recheck_time_limit, or in another order."
         )
     return [*sentences, *caveats(deviations), *bounds(deviations, hourly)]
 
 
 def bounds(deviations: Sequence[Deviation], hourly: bool) -> Iterator[str]:
-    for d in _by_gain(deviations):
-        if d.gain_bound is not None:
-            bracket = f"from {money(d.gain)} to {money(d.gain_bound)} a day"
-            ending = ", so it is proven stable" * d.proven_stable
-            yield f"{d.agent}'s best gain is {bracket}{ending}."
-    unbounded = [d.agent for d in deviations if d.gain_bound is None]
-    if len(unbounded) == len(deviations):
-        yield LOWER_BOUND
-        return
-    if not hourly:
+    bounded = [(d, d.gain_bound) for d in _by_gain(deviations) if d.gain_bound is not None]
+    for d, bound in bounded[:NAMED]:
+        bracket = f"from {money(d.gain)} to {at_most(bound)} a day"
+        yield f"{d.agent}'s best gain is {bracket}{', so it is proven stable' * d.proven_stable}."
+    if rest := [bound for _, bound in bounded[NAMED:]]:
+        yield f"{counted(len(rest), 'more agent')} can gain at most {at_most(max(rest))} a day."
+    if bounded and not hourly:
         yield (
             "The upper bounds allow an offer for each unit and period. They hold for one offer a "
             "day too, but more loosely."
         )
-    if unbounded:
-        yield f"There is no upper bound for {listed(unbounded)}. {LOWER_BOUND}"
+    for reason in dict.fromkeys(d.why_no_bound for d in deviations if d.why_no_bound):
+        agents = [d.agent for d in deviations if d.why_no_bound == reason]
+        yield f"There is no upper bound for {named(agents)}: {reason}."
+    if len(bounded) < len(deviations):
+        yield LOWER_BOUND
 
 
 def method_notes(game: Game) -> Iterator[str]:
-    day = game.days[0]
-    if day.commits:
-        yield (
-            "The search held the commitment fixed while it scanned, and committed again for its "
-            "best "
-            "offers. It can miss a gain that comes from changing who is on. The commitment's gap "
-            "counts as noise."
-        )
-    if day.lookahead:
+    if game.days[0].lookahead:
         yield "Profits are the day's own: what is left to tomorrow has no value in them."
     if game.actual:
         yield "Profits are those realised in real time, so a gain is one in hindsight."
@@ -95,13 +107,23 @@ def money(dollars: float) -> str:
     return f"{'-' if dollars < 0 else ''}{with_label(digits)}"
 
 
+def rounded_up(value: float, digits: int) -> float:
+    """To so many significant digits, so that "at most" stays true. Rounding error is let go."""
+    exact = Decimal(f"{value:.12g}")
+    return float(exact.quantize(Decimal(1).scaleb(exact.adjusted() + 1 - digits), ROUND_CEILING))
+
+
+def at_most(dollars: float) -> str:
+    places = len(str(int(dollars)))
+    digits = places if dollars >= 1000 else places + 2 if dollars >= 10 else 4  # as `money` shows
+    return money(rounded_up(dollars, digits))
+
+
 def _finding(deviation: Deviation) -> str:
     before, after = deviation.before.usual.metrics, deviation.after.usual.metrics
     text = f"{deviation.agent} gains {money(deviation.gain)} a day with {_offer(deviation.offer)}"
     if deviation.verdict == "inconclusive":
         doubt = f"clearing again moves its profits by {money(deviation.noise)}"
-        if deviation.before.usual.commitment_gap or deviation.after.usual.commitment_gap:
-            doubt = f"the noise, with the commitments' gaps, is {money(deviation.noise)}"
         if deviation.open_gap:
             doubt += f", and the solver's open gap is {money(deviation.open_gap)}"
         text += f", but that is inconclusive: {doubt}."
@@ -125,13 +147,20 @@ def _finding(deviation: Deviation) -> str:
 
 
 def caveats(deviations: Sequence[Deviation]) -> Iterator[str]:
-    for deviation in deviations:
-        if failures := deviation.failures:
-            yield (
-                f"The market did not clear for {len(failures)} of {deviation.agent}'s "
-                f"{len(deviation.tried)} offers, so their profit is unknown. "
-                f"The first: {failures[0].cause}"
-            )
+    if swamped := [d.agent for d in _by_gain(deviations) if d.is_swamped_by_commitment]:
+        yield (
+            f"Other commitments within the solver's gap move the profit of {named(swamped)} by "
+            f"more than the gain found. {COMMITMENT_NOISE}"
+        )
+    failing = [deviation for deviation in deviations if deviation.failures]
+    for deviation in failing[:NAMED]:
+        yield (
+            f"The market did not clear for {len(deviation.failures)} of {deviation.agent}'s "
+            f"{len(deviation.tried)} offers, so their profit is unknown. "
+            f"The first: {deviation.failures[0].cause}"
+        )
+    if rest := failing[NAMED:]:
+        yield f"Nor did it clear for some offers of {counted(len(rest), 'more agent')}."
     if any(deviation.open_gap is None for deviation in deviations):
         yield "The solver proved no bound for some of these clearings, so their gap is unknown."
     metrics = deviations[0].before.usual.metrics
@@ -161,6 +190,12 @@ def more_or_less(dollars: float) -> str:
 
 def counted(count: float, noun: str) -> str:
     return f"{count:.3g} {noun}{'' if count == 1 else 's'}"
+
+
+def named(agents: Sequence[str]) -> str:
+    if len(agents) <= NAMED:
+        return listed(agents)
+    return listed([*agents[: NAMED // 2], f"{len(agents) - NAMED // 2} more agents"])
 
 
 def listed(words: Sequence[str]) -> str:

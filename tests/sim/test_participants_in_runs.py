@@ -139,7 +139,8 @@ def test_a_search_starts_from_the_state_that_a_run_reaches(tmp_path):
     summary = json.loads((tmp_path / "out" / "deviate.json").read_text())
     assert summary["truthful"]["consumer_cost"] == approx(1200 * 20 + 4500)
     said = " ".join(summary["verdict"])
-    assert "a run from 2025-01-01" in said and "held the commitment fixed" in said
+    assert "a run from 2025-01-01" in said
+    assert "no upper bound for A: the market has a commitment" in said
     row = table(tmp_path / "out", "deviations").iloc[0]
     assert row.gain == approx(1110 * 10) and pd.isna(row.gain_bound)
 
@@ -149,7 +150,7 @@ def test_the_gain_shown_is_that_with_a_new_commitment(tmp_path):
     keys = {"strategy.markup": [0, 0], "strategy.withhold": [0.2, 0.3]}
     scenario = load_scenario(one_bus(tmp_path / "case", [90], generators=THERMAL), keys)
     found = sim.find_deviations(scenario, agents=["A"])
-    assert found.tables["candidates"]["profit"].max() > 100_000
+    assert found.tables["candidates"]["profit"].max() < 10_000  # with B held off, over 100,000
     assert (found.tables["deviations"]["gain"][0], found.summary["status"]) == (0, "none_found")
 
 

@@ -1,9 +1,12 @@
 """The search on profit functions whose maximum is known."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-from agents.search.best_offer import FAILED, Effort, best_offer
+from agents.search.best_offer import Effort, answered, best_offer, landmarks
+from agents.search.boxes import FAILED, Trial
 from agents.search.offer_space import STEPS, OfferSpace
 from agents.strategies import Ranges
 from market.offers import Offer
@@ -15,30 +18,41 @@ MARKUP_ONLY = OfferSpace(RANGES, ("markup",))
 TRUTHFUL = Offer()
 
 
-def search(profit, space=ALL_LEVERS, current=TRUTHFUL, effort=None, seed=0):
-    effort = effort or Effort.full(small_game=True)
-    steps = best_offer(space, current, effort, 1e-6, np.random.default_rng(seed))
-    batch = next(steps)
-    try:
-        while True:
-            batch = steps.send([profit(offer) for offer in batch])
-    except StopIteration as finished:
-        return finished.value
+def search(profit, space=ALL_LEVERS, current=TRUTHFUL, effort=None, seed=0, hints=None):
+    """The boxes see no sales here, so this tests the stages that must work without their hope."""
+    hints = landmarks(space, current) if hints is None else hints
+    effort = effort or Effort(120, 1e-6)
+    steps = best_offer(space, current, effort, np.random.default_rng(seed), hints)
+    found = answered(steps, lambda batch: [Trial(profit(offer)) for offer in batch])
+    best = found.tried[found.offer]
+    return SimpleNamespace(**vars(found), profit=best, gain=best - found.tried[current])
 
 
-@pytest.mark.parametrize(("small_game", "error"), [(True, 1e-3), (False, 2e-2)])
-def test_finds_a_smooth_peak_on_three_levers(small_game, error):
+def test_finds_a_smooth_peak_on_three_levers():
     def profit(o):
         return -((o.slope - 1.7) ** 2) - 0.1 * (o.markup - 6.2) ** 2 - 40 * (o.withhold - 0.11) ** 2
 
-    found = search(profit, effort=Effort.full(small_game)).offer
-    assert (found.slope, found.markup, found.withhold) == pytest.approx((1.7, 6.2, 0.11), rel=error)
+    found = search(profit).offer
+    assert (found.slope, found.markup, found.withhold) == pytest.approx((1.7, 6.2, 0.11), rel=1e-3)
 
 
-@pytest.mark.parametrize("cliff", [0.05, 2.0, 7.77])
-def test_climbs_to_the_edge_of_a_jump(cliff):
-    found = search(lambda o: o.markup * (o.markup < cliff), MARKUP_ONLY)
-    assert cliff - 1e-3 < found.offer.markup < cliff
+def test_a_larger_budget_tries_more_offers_and_given_ones_are_tried_whatever_the_budget():
+    def tried(budget):
+        return search(lambda o: np.sin(40 * o.markup) + o.slope, effort=Effort(budget, 1e-9)).tried
+
+    assert len(tried(400)) > len(tried(120)) > len(tried(40))
+    assert set(tried(4)) >= {Offer(3, 10, 0.3), Offer(1, 10, 0.3), Offer(markup=7.5), Offer(1.5)}
+
+
+@pytest.mark.parametrize(("foot", "cliff"), [(0, 0.05), (0, 2.0), (0, 7.77), (7, 7.01)])
+def test_boxes_find_the_edge_of_a_jump_however_narrow_the_peak(foot, cliff):
+    def trial(offer):
+        """It sets the price from the foot on, and sells nothing beyond the cliff."""
+        mwh, price = float(offer.markup < cliff), np.clip(offer.markup, foot, cliff) - foot
+        return Trial(mwh * price, np.array([mwh]), np.array([price]))
+
+    steps = best_offer(MARKUP_ONLY, TRUTHFUL, Effort(120, 1e-6), np.random.default_rng(0))
+    assert cliff - 1e-3 < answered(steps, lambda b: list(map(trial, b))).offer.markup < cliff
 
 
 def test_prefers_the_higher_peak_although_the_scan_saw_the_lower_one_best():
@@ -49,7 +63,7 @@ def test_prefers_the_higher_peak_although_the_scan_saw_the_lower_one_best():
 
 
 def test_finds_a_gain_that_needs_two_levers_at_once():
-    found = search(lambda o: float(o.markup > 8 and o.withhold > 0.25), effort=Effort.full(False))
+    found = search(lambda o: float(o.markup > 8 and o.withhold > 0.25))
     assert found.gain == 1
     assert found.offer.slope == 1  # it adds nothing, so it is put back
 
@@ -71,13 +85,13 @@ def test_on_rough_profits_it_keeps_its_budget_and_ranges_and_never_loses(seed):
     waves = rng.normal(size=3) * (3, 1, 20)
     space = OfferSpace(RANGES, ALL_LEVERS.levers[: rng.integers(0, 4)])
     current = ALL_LEVERS.offer(tuple(rng.integers(0, STEPS, 3).tolist()))
-    effort = Effort(int(rng.integers(4, 80)), stride=int(rng.choice([1, 900])))
+    effort = Effort(int(rng.integers(4, 80)), 1e-6, stride=int(rng.choice([1, STEPS // 16])))
 
     def profit(o):
         phase = waves @ (o.slope, o.markup, o.withhold)
         return FAILED if phase % 7 < 1 and o != current else np.sin(phase) + (phase % 2 > 1)
 
-    found = search(profit, space, current, effort, seed)
+    found = search(profit, space, current, effort, seed, hints=[])
     assert found.profit == profit(found.offer) >= profit(current)
     assert found.profit == pytest.approx(max(found.tried.values()), abs=2e-6)
     assert len(found.tried) <= effort.budget + 1

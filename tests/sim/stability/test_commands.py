@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from agents.search.plans import ask
 from agents.search.requests import Failure, Request
 from market import trading
 from market.offers import HourlyOffer, Offer
@@ -10,7 +11,6 @@ from scenarios import InputError, load_scenario
 from sim import load_results
 from sim.cli import main
 from sim.stability import evaluator, game_of, journal
-from sim.stability.plans import ask
 from sim.workers import Pool
 
 QUICK = ["--set", "strategy.search_budget=18", "--set", "strategy.max_rounds=3", "--no-report"]

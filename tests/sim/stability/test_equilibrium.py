@@ -106,7 +106,7 @@ def test_starts_that_end_at_different_equilibria_are_told_apart(make_market):
     assert not analysis.tables["starts"].same_profits.all()
 
 
-@pytest.mark.parametrize("limit", [{"strategy__max_rounds": 1}, {"strategy__budget": 10}])
+@pytest.mark.parametrize("limit", [{"strategy__max_rounds": 1}, {"strategy__budget": 3}])
 def test_play_that_is_cut_short_is_not_called_converged(make_market, limit):
     summary = find_equilibrium(
         make_market(equal_firms(3), strategy__slope=[1, 10], **limit)

@@ -1,21 +1,19 @@
 """Each agent's best lone deviation, and how far its gain can be trusted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from agents.search.game import Payoff
 from agents.search.mixtures import Mixtures, combinations, likeliest, playing, pure
-from agents.search.requests import Answer, Failure, Solve
-from agents.strategies import Payoff
+from agents.search.plans import Plan, expect, must_clear, together
+from agents.search.replies import Hints, respond
+from agents.search.requests import RESEEDED, Answer, Failure
+from agents.search.study import Study
 from market.offers import AnyOffer
-from sim.stability.plans import Plan, expect, must_clear, together
-from sim.stability.replies import respond
-from sim.stability.study import Study
 
 Verdict = Literal["profitable", "inconclusive", "none_found"]
 RECHECKED = 3  # of an agent's offers, at most
-
-Hints = Mapping[str, Sequence[AnyOffer]]
 
 
 @dataclass(frozen=True)
@@ -25,11 +23,14 @@ class Rechecked:
     usual: Payoff
     tight: Payoff | None  # None if it did not clear
     reverse: Payoff | None
+    recommitted: tuple[Payoff | None, ...] = ()  # with other commitments within the gap
 
     def noise(self, agent: str) -> float:
-        others = [payoff for payoff in (self.tight, self.reverse) if payoff]
-        moved = max((abs(p.profits[agent] - self.usual.profits[agent]) for p in others), default=0)
-        return moved + (self.usual.commitment_gap or 0.0)
+        return self.spread(agent, (self.tight, self.reverse, *self.recommitted))
+
+    def spread(self, agent: str, others: Sequence[Payoff | None]) -> float:
+        usual = self.usual.profits[agent]
+        return max((abs(other.profits[agent] - usual) for other in others if other), default=0.0)
 
     @property
     def open_gap(self) -> float | None:
@@ -48,6 +49,7 @@ class Deviation:
     unchecked: float = 0.0  # the largest gain among the offers that were not cleared again
     gain_bound: float | None = None  # no offer in the ranges gains more
     proven_stable: bool = False  # that bound is within the tolerance
+    why_no_bound: str = ""  # if one was asked for
 
     @property
     def first_gain(self) -> float:
@@ -63,7 +65,7 @@ class Deviation:
 
     @property
     def is_rechecked(self) -> bool:
-        return self.tight_gain is not None and self.reversed_gain is not None
+        return all(s.tight and s.reverse and all(s.recommitted) for s in self._sides)
 
     @property
     def gain(self) -> float:
@@ -79,6 +81,11 @@ class Deviation:
     @property
     def noise(self) -> float:
         return sum(side.noise(self.agent) for side in self._sides)
+
+    @property
+    def is_swamped_by_commitment(self) -> bool:
+        moved = sum(side.spread(self.agent, side.recommitted) for side in self._sides)
+        return 0 < self.gain <= moved
 
     @property
     def open_gap(self) -> float | None:
@@ -139,7 +146,7 @@ def _deviation(
     recheck: bool,
 ) -> Plan[Deviation]:
     """If the winner's gain does not last, the next best offers get their turn."""
-    reply = yield from respond(study, agent, mixtures, study.full_effort, label, hints)
+    reply = yield from respond(study, agent, mixtures, label, hints)
     before = yield from _cleared(study, mixtures, recheck)
     space, staying, gains = study.spaces[agent], likeliest(mixtures[agent]), reply.gains
     others = (offer for offer in gains if offer != reply.offer)
@@ -150,10 +157,6 @@ def _deviation(
         if found and gains[waiting[0]] <= max(d.gain for d in found) + slack:
             break
         offer = waiting.pop(0)
-        if study.held and isinstance(
-            (yield from expect(combinations(playing(mixtures, agent, offer)))), Failure
-        ):
-            continue
         after = yield from _cleared(study, playing(mixtures, agent, offer), recheck)
         edges = space.edges(offer, staying)
         found.append(Deviation(agent, offer, before, after, edges, reply.tried))
@@ -164,19 +167,20 @@ def _deviation(
 
 
 def _cleared(study: Study, mixtures: Mixtures, recheck: bool) -> Plan[Rechecked]:
-    solves: list[Solve] = ["usual", "tight", "reversed"] if recheck else ["usual"]
-    draws, held = combinations(mixtures), []
-    if study.held:  # the rechecks keep the new commitments, whose own gap counts as noise
-        committed = yield from together(must_clear(pure(offers)) for offers, _ in draws)
-        held = [payoff.commitment for payoff in committed]
-    answers = yield from together(expect(draws, s, () if s == "usual" else held) for s in solves)
     usual = yield from must_clear(mixtures)
     if not recheck:
         return Rechecked(usual, None, None)
-    tight, reverse = (answer if isinstance(answer, Payoff) else None for answer in answers[1:])
+    draws = combinations(mixtures)
+    # The first two rechecks are of the prices, so each draw keeps its own commitment.
+    own = yield from together(must_clear(pure(offers)) for offers, _ in draws)
+    held = [payoff.commitment for payoff in own]
+    plans = [expect(draws, "tight", held), expect(draws, "reversed", held)]
+    plans += [expect(draws, solve) for solve in RESEEDED if study.game.choices]
+    answers = yield from together(plans)
+    tight, reverse, *recommitted = (a if isinstance(a, Payoff) else None for a in answers)
     if tight and _is_worse(tight, usual, study.rounding):
         tight = None  # its short time limit ended it early, so it says nothing
-    return Rechecked(usual, tight, reverse)
+    return Rechecked(usual, tight, reverse, tuple(recommitted))
 
 
 def _is_worse(one: Payoff, other: Payoff, rounding: float) -> bool:

@@ -5,20 +5,19 @@ from itertools import takewhile
 
 import numpy as np
 
+from agents.equilibrium.dynamics import SAME_OFFER, Offers, Play
+from agents.search.deviations import Deviation
+from agents.search.game import Payoff
 from agents.search.offer_space import STEPS
-from agents.strategies import Payoff
+from agents.search.plans import Plan, ask, together
+from agents.search.study import Study
 from market.offers import Offer
-from sim.stability.deviations import Deviation
-from sim.stability.dynamics import SAME_OFFER, Offers, Play
-from sim.stability.plans import Plan, ask, together
-from sim.stability.study import Study
 
 PERTURBED = "perturbed"
 FIRST_START_SHARE = 0.55  # of the budget
-BRIEF_PLAY = 3  # offers for each agent, where the search for mixtures will follow anyway
 SAME_PROFIT = 0.005
 # In lattice steps. The ratio of small moves is partly rounding, so larger ones are preferred.
-MEASURABLE_MOVES = (40, 7)
+MEASURABLE_MOVES = (STEPS // 360, STEPS // 2048)
 
 
 @dataclass(frozen=True)
@@ -98,30 +97,19 @@ def search_equilibrium(study: Study, unchanged: Offers) -> Plan[Equilibrium]:
     will_push = has_levers and settings.perturbation > 0
     later_plays = other_starts + will_push
 
-    first_budget = round(study.budget * FIRST_START_SHARE) if later_plays else study.budget
-    first = yield from Play(study, "1").run(own, first_budget)
-    yield from first.examine()
-    # An overrun of the first start must not leave the others with nothing.
-    share = max(study.budget - min(first.spent, first_budget), 1) // max(later_plays, 1) + 1
-
-    if first.status != "converged" and not study.small_game:
-        share = min(share, BRIEF_PLAY * len(study.spaces))
-
-    plans = [_random_start(study, str(n + 2), own, share) for n in range(other_starts)]
-    push_now = will_push and first.status == "converged"
-    if push_now:
-        plans.append(_push(study, first.offers, share))
-    plays = yield from together(plans)
-    perturbed = plays.pop() if push_now else None
-
-    starts = [first, *plays]
-    for play in starts if study.small_game else ():
+    first_budget = round(settings.budget * FIRST_START_SHARE) if later_plays else settings.budget
+    share = (settings.budget - first_budget) // max(later_plays, 1) + 1
+    others = (_random_start(study, str(n + 2), own, share) for n in range(other_starts))
+    starts = yield from together([Play(study, "1").run(own, first_budget), *others])
+    first = starts[0]
+    for play in starts:
         if play.status == "settled" and all(other.status != "converged" for other in starts):
             yield from play.examine()
     reported = next((play for play in starts if play.status == "converged"), first)
-    if will_push and reported is not first:
+    deviations, perturbed = (yield from reported.examine()), None
+    if will_push and reported.status == "converged":
         perturbed = yield from _push(study, reported.offers, share)
-    return Equilibrium(starts, reported, (yield from reported.examine()), perturbed)
+    return Equilibrium(starts, reported, deviations, perturbed)
 
 
 def _random_start(study: Study, label: str, own: Offers, budget: int) -> Plan[Play]:
@@ -130,7 +118,8 @@ def _random_start(study: Study, label: str, own: Offers, budget: int) -> Plan[Pl
         for agent, space in study.spaces.items()
     }
     offers = yield from _clearing_toward(study, own, drawn)
-    return (yield from Play(study, label).run(offers, budget))
+    full_search = len(study.spaces) * study.settings.search_budget
+    return (yield from Play(study, label).run(offers, budget, full_search))
 
 
 def _push(study: Study, resting: Offers, budget: int) -> Plan[Play]:
@@ -152,6 +141,6 @@ def _clearing_toward(study: Study, safe: Offers, goals: dict[str, np.ndarray]) -
         for agent, space in study.spaces.items():
             point = np.array(space.point(safe[agent]))
             offers[agent] = space.offer(tuple(map(round, point + share * (goals[agent] - point))))
-        if isinstance((yield from ask(offers, study.scanning)), Payoff):
+        if isinstance((yield from ask(offers, "quick")), Payoff):
             return offers
     return safe

@@ -3,16 +3,15 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from agents.equilibrium.double_oracle import Mixing
+from agents.equilibrium.dynamics import Play
+from agents.equilibrium.starts import Equilibrium
+from agents.search.deviations import Deviation, search_deviations
+from agents.search.game import Payoff
 from agents.search.mixtures import Mixtures, combinations, is_pure, pure
-from agents.strategies import Payoff
+from agents.search.plans import Meter, Plan, must_clear, together
+from agents.search.study import Study
 from market.offers import AnyOffer
-from sim.stability.deviations import Deviation, search_deviations
-from sim.stability.double_oracle import REMEMBERED, Mixing
-from sim.stability.dynamics import Play
-from sim.stability.equilibrium import Equilibrium
-from sim.stability.plans import Meter, Plan, must_clear, together
-from sim.stability.replies import respond
-from sim.stability.study import Study
 
 Kind = Literal["pure", "mixed", "none"]
 
@@ -21,8 +20,7 @@ NEAR_TARGET = 5  # times strategy.relative_epsilon
 SAME_COST = 0.01  # of consumers' cost
 SAME_PROFIT = 0.1  # of each agent's stake
 FIRST_SHARE = 0.7  # of the budget
-FULL_SEARCHES = 4  # for one start, at most
-ROUNDS = 12  # of quick replies between two full searches, at most
+REFUTATIONS = 12  # by a full search, for one start, at most
 
 
 @dataclass(frozen=True)
@@ -88,8 +86,15 @@ class Solutions:
     @property
     def equilibria(self) -> list[Solution]:
         """The different ones."""
-        own = (ending.solution for ending in self.endings if not ending.like)
-        return [solution for solution in own if solution and self.counts(solution)]
+        found = [self.reported] * self.counts(self.reported)
+        for solution in (ending.solution for ending in self.endings if not ending.like):
+            if (
+                solution
+                and self.counts(solution)
+                and not any(s.is_like(solution.payoff) for s in found)
+            ):
+                found.append(solution)
+        return found
 
     def counts(self, solution: Solution | None) -> bool:
         """Whether it is about as good an equilibrium as the reported one."""
@@ -100,7 +105,7 @@ class Solutions:
 
 
 def search_solutions(study: Study, found: Equilibrium) -> Plan[Solutions]:
-    meter, budget = Meter(), study.mixing_budget
+    meter, budget = Meter(), study.settings.mixing_budget
     others = [play for play in found.starts if play is not found.reported]
     endings: list[Ending] = []
     for play in (found.reported, *others):
@@ -114,60 +119,48 @@ def search_solutions(study: Study, found: Equilibrium) -> Plan[Solutions]:
 def _follow(
     study: Study, play: Play, earlier: list[Ending], meter: Meter, limit: float
 ) -> Plan[Ending]:
+    """An end point is reported as a solution of its own only after a full search."""
     known = {e.start: e.solution for e in earlier if e.solution and not e.like}
+
+    def like_an_earlier(payoff: Payoff) -> Ending | None:
+        alike = (start for start, s in known.items() if s.kind != "none" and s.is_like(payoff))
+        return next((Ending(play.label, known[start], start) for start in alike), None)
+
     mixing = Mixing(study, play.label, play.offers, _worth_a_look(play, list(known.values())))
-    best = None
-    if play.deviations and not study.hourly:
-        best = yield from _solution(study, mixing.mixtures, play.deviations)
-        # The default tolerance of play follows the market's size, which can dwarf a firm's profit.
-        near = best.relative_epsilon <= NEAR_TARGET * study.settings.relative_epsilon
-        if play.status == "converged" and (near or study.settings.epsilon is not None):
-            best = replace(best, converged=True)
+    best = yield from _where_play_ended(study, play)
     at_rest = play.status == "settled" and not study.hourly
-    # Once there is an answer, another start only shows how far apart equilibria lie.
-    checking = study.lighter if any(s.on_target for s in known.values()) else study
-    attempts = FULL_SEARCHES if checking is study else 1
-    for attempt in range(1, attempts + 1):
+    for attempt in range(1, REFUTATIONS + 1):
         if best and (best.on_target or meter.spent >= limit):
             break
-        for _ in range(ROUNDS * (1 + 3 * study.small_game)):
+        for _ in range(study.settings.max_rounds):
             if at_rest or meter.spent >= limit or not (yield from mixing.round()):
                 break
-        now = yield from must_clear(mixing.mixtures, study.scanning)
-        for start, solution in known.items():
-            if solution.kind != "none" and solution.is_like(now):
-                return Ending(play.label, solution, start)
+        if same := like_an_earlier((yield from must_clear(mixing.mixtures, "quick"))):
+            return same
         if earlier and meter.spent >= limit:
             break
-        at_rest = False
-        last = attempt == attempts or meter.spent >= limit or mixing.is_finished
-        label = f"{play.label} confirming mixtures {attempt}"
-        if last or not (yield from _is_refuted(mixing, label)):
-            search = search_deviations(checking, mixing.mixtures, label, _hints(mixing), False)
+        at_rest, label = False, f"{play.label} confirming mixtures {attempt}"
+        last = attempt == REFUTATIONS or meter.spent >= limit or mixing.is_finished
+        if last or not (yield from mixing.is_refuted(label)):
+            is_noisy = bool(study.game.choices)
+            search = search_deviations(study, mixing.mixtures, label, mixing.hints, is_noisy)
             checked = yield from _solution(study, mixing.mixtures, (yield from search))
             best = min(filter(None, (best, checked)), key=lambda s: s.relative_epsilon)
-            if last or checked.on_target:
-                break
-            worst = max(checked.deviations, key=lambda d: checked.relative_gains[d.agent])
-            yield from mixing.take_up({worst.agent: [worst.offer]})
+            break
+    same = like_an_earlier(best.payoff) if best else None
+    if best and same and same.solution and (same.solution.on_target or not best.on_target):
+        return same
     return Ending(play.label, best)
 
 
-def _is_refuted(mixing: Mixing, label: str) -> Plan[bool]:
-    """The full search, one agent at a time, so that the first to gain saves the others' work."""
-    study, mixtures = mixing.study, mixing.mixtures
-    now = yield from must_clear(mixtures, study.scanning)
-    for agent in sorted(study.spaces, key=lambda agent: -len(mixtures[agent])):
-        hints = _hints(mixing)[agent]
-        reply = yield from respond(study, agent, mixtures, study.full_effort, label, hints)
-        if reply.gain > study.settings.relative_epsilon * study.stake(agent, now):
-            yield from mixing.take_up({agent: [reply.offer]})
-            return True
-    return False
-
-
-def _hints(mixing: Mixing) -> dict[str, list[AnyOffer]]:
-    return {agent: left[-REMEMBERED:] for agent, left in mixing.left.items()}
+def _where_play_ended(study: Study, play: Play) -> Plan[Solution | None]:
+    if not play.deviations or study.hourly:
+        return None
+    found = yield from _solution(study, pure(play.offers), play.deviations)
+    # The default tolerance of play follows the market's size, which can dwarf a firm's profit.
+    near = found.relative_epsilon <= NEAR_TARGET * study.settings.relative_epsilon
+    converged = play.status == "converged" and (near or study.settings.epsilon_is_given)
+    return replace(found, converged=converged)
 
 
 def _worth_a_look(play: Play, known: list[Solution]) -> dict[str, list[AnyOffer]]:

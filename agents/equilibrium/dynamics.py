@@ -1,29 +1,28 @@
 """Iterated best response from one starting point, until it rests, cycles or runs out."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import takewhile
 from typing import Literal
 
+from agents.search.deviations import Deviation, search_deviations
+from agents.search.game import Payoff
 from agents.search.mixtures import pure
-from agents.search.offer_space import STEPS, apart
-from agents.strategies import Payoff
+from agents.search.offer_space import STEPS, STRIDES, apart
+from agents.search.plans import Plan, ask, must_clear, together
+from agents.search.replies import Hints, refute, respond
+from agents.search.study import Study
 from market.offers import Offer, daily_part
-from sim.stability.deviations import Deviation, search_deviations
-from sim.stability.plans import Plan, ask, must_clear, together
-from sim.stability.replies import respond
-from sim.stability.study import Study
 
 Offers = Mapping[str, Offer]
 Status = Literal["converged", "settled", "cycle", "budget"]
 
 SAME_OFFER = STEPS // 100
-CLEAR_GAIN = 0.06  # of an agent's stake: a light search that finds this need not look further
 
 # Agents who undercut each other by a hair need thousands of rounds to go once round a cycle.
 # So when play stalls it moves to a coarse grid, where it must soon rest or repeat itself.
 STALL_ROUNDS = 3
 STALL_RATIO = 0.7
-COARSE_STRIDES = (STEPS // 16, STEPS // 64, STEPS // 320)
 REAL_CYCLE_STRIDES = 3  # a narrower cycle may be the grid's own doing
 
 
@@ -55,7 +54,7 @@ class Play:
         self.deviations: list[Deviation] | None = None  # of a full search at the last offers
         self.spent = 0
         self._stride = 1
-        self._finer = [*COARSE_STRIDES, 1]
+        self._finer = list(STRIDES)
         self._seen: dict[tuple[Offer, ...], int] = {}
         self._hints: dict[str, list[Offer]] = {agent: [] for agent in study.spaces}
 
@@ -63,8 +62,11 @@ class Play:
     def offers(self) -> Offers:
         return self.rounds[-1].offers
 
-    def run(self, offers: Offers, budget: int, home: Offers | None = None) -> Plan["Play"]:
-        """Plays until a full search agrees that it is at rest, or it rests at `home`."""
+    def run(
+        self, offers: Offers, budget: int, reserve: int = 0, home: Offers | None = None
+    ) -> Plan["Play"]:
+        """Plays until a full search agrees that it is at rest. It is only `settled` if it rests at
+        `home`, or with no more than `reserve` offers left for that search."""
         yield from self._record(offers, {}, "")
         while len(self.rounds) <= self.study.settings.max_rounds and self.spent < budget:
             if (yield from self._quick_round()):
@@ -72,39 +74,37 @@ class Play:
                     self.status = "cycle"
                     break
                 if self._has_stalled():
-                    if not self.study.small_game:
-                        break  # a whole cycle would cost more clearings than mixing does
+                    if not self._finer:  # the grids led nowhere, so mixing takes over
+                        break
                     self._next_grid()
             elif self._stride > 1:
                 self._next_grid()
-            elif self.spent >= budget or (home and self.distance(self.offers, home) <= SAME_OFFER):
+            elif self.spent + reserve >= budget or (
+                home and self.distance(self.offers, home) <= SAME_OFFER
+            ):
                 self.status = "settled"
                 break
-            else:
-                deviations = yield from self.examine()
-                if self.status == "converged" or self._was_refuted_before():
-                    break
-                yield from self._take_best_deviation(deviations)
+            elif not (yield from self._full_round()):
+                break
         return self
 
     def examine(self) -> Plan[list[Deviation]]:
         """A fresh full search at the last offers. Only this can call play converged."""
         if self.deviations is None:
-            label = f"{self.label} confirming round {len(self.rounds)}"
-            cycle = self.rounds[self.cycle_start :] if self.cycle_start is not None else []
-            hints = {a: [*h, *(r.offers[a] for r in cycle)] for a, h in self._hints.items()}
-            for study in (self.study.lighter, self.study):
-                self.deviations = yield from search_deviations(
-                    study, pure(self.offers), label, hints
-                )
-                if study is self.study or any(map(self._is_clear_gain, self.deviations)):
-                    break
-            assert self.deviations is not None
-            self.spent += sum(len(deviation.tried) - 1 for deviation in self.deviations)
+            found = yield from search_deviations(self.study, pure(self.offers), *self._check)
+            self.deviations = found
+            self.spent += sum(len(deviation.tried) - 1 for deviation in found)
             if self.status != "cycle":
-                at_rest = all(d.possible_gain <= self.study.tolerance for d in self.deviations)
+                at_rest = all(d.possible_gain <= self.study.tolerance for d in found)
                 self.status = "converged" if at_rest else "budget"
         return self.deviations
+
+    @property
+    def _check(self) -> tuple[str, Hints]:
+        """The label and the hints of a full search at the last offers."""
+        cycle = self.rounds[self.cycle_start :] if self.cycle_start is not None else []
+        hints = {a: [*own, *(r.offers[a] for r in cycle)] for a, own in self._hints.items()}
+        return f"{self.label} confirming round {len(self.rounds)}", hints
 
     def distance(self, one: Offers, other: Offers) -> int:
         """The most lattice steps between the two, on any lever of any agent."""
@@ -116,12 +116,12 @@ class Play:
         study, before = self.study, self.offers
         agents = list(study.spaces)
         turns = [agents] if study.settings.play == "simultaneous" else [[a] for a in agents]
-        effort = replace(study.quick_effort, stride=self._stride)
+        effort = study.quick_effort(study.tolerance, self._stride)
         label = f"{self.label} round {len(self.rounds)}"
         offers, gains = before, {}
         for turn in turns:
             found = yield from together(
-                respond(study, agent, pure(offers), effort, label, self._hints[agent])
+                respond(study, agent, pure(offers), label, self._hints[agent], effort)
                 for agent in turn
             )
             targets = {}
@@ -135,19 +135,27 @@ class Play:
         yield from self._record(offers, gains, "quick")
         return offers != before
 
-    def _take_best_deviation(self, deviations: Sequence[Deviation]) -> Plan[None]:
-        """One agent moves. The others try what was found for them in their next turn."""
-        self._hints = {deviation.agent: [daily_part(deviation.offer)] for deviation in deviations}
-        best = max(deviations, key=lambda deviation: (deviation.gain, deviation.first_gain))
-        gains = {deviation.agent: deviation.gain for deviation in deviations}
-        offers = yield from self._move(self.offers, {best.agent: daily_part(best.offer)}, gains)
+    def _full_round(self) -> Plan[bool]:
+        """Whether a full search finds a gain. If so, the agent who gains most moves, and the others
+        try what was found for them in their next turn."""
+        enough = dict.fromkeys(self.study.spaces, self.study.tolerance)
+        found = yield from refute(self.study, pure(self.offers), *self._check, enough)
+        gains = {agent: reply.gain for agent, reply in found.items()}
+        best = max(gains, key=gains.__getitem__)
+        if gains[best] <= self.study.tolerance:
+            yield from self.examine()
+            return False
+        self.spent += sum(len(reply.tried) - 1 for reply in found.values())
+        self._hints = {agent: [daily_part(reply.offer)] for agent, reply in found.items()}
+        offers = yield from self._move(self.offers, {best: self._hints[best][0]}, gains)
         yield from self._record(offers, gains, "full")
+        return True
 
     def _move(self, offers: Offers, targets: Offers, gains: dict[str, float]) -> Plan[Offers]:
         if not targets:
             return offers
         moved = {**offers, **{a: self._damped(a, offers[a], to) for a, to in targets.items()}}
-        if isinstance((yield from ask(moved, self.study.scanning)), Payoff):
+        if isinstance((yield from ask(moved, "quick")), Payoff):
             return moved
         # Joint or partial moves may not clear. A lone, whole move is known to.
         agent = max(targets, key=lambda name: gains[name])
@@ -165,7 +173,7 @@ class Play:
     def _record(
         self, offers: Offers, gains: dict[str, float], search: Literal["", "quick", "full"]
     ) -> Plan[None]:
-        payoff = yield from must_clear(pure(offers), self.study.scanning)
+        payoff = yield from must_clear(pure(offers), "quick")
         self.rounds.append(Round(offers, payoff.profits, gains, search, self._stride, self.spent))
         self._seen.setdefault(tuple(offers.values()), len(self.rounds) - 1)
         self.deviations = None
@@ -183,21 +191,12 @@ class Play:
         return True
 
     def _has_stalled(self) -> bool:
-        """True once at most: after that, grids only get finer."""
-        epsilons = [r.epsilon for r in self.rounds if r.epsilon > self.study.tolerance]
-        patience = STALL_ROUNDS if self.study.small_game else STALL_ROUNDS - 1
-        earlier, recent = epsilons[:-patience], epsilons[-patience:]
-        untried = len(self._finer) > len(COARSE_STRIDES)
+        """Whether the gains have stopped shrinking. On a grid, play must soon end anyway."""
+        fine = takewhile(lambda played: played.stride == 1, reversed(self.rounds))
+        epsilons = [r.epsilon for r in fine if r.epsilon > self.study.tolerance][::-1]
+        earlier, recent = epsilons[:-STALL_ROUNDS], epsilons[-STALL_ROUNDS:]
         ratio = STALL_RATIO ** (1 - self.study.settings.damping)  # damped play is slow anyway
-        return untried and bool(earlier) and min(recent) > ratio * min(earlier)
-
-    def _is_clear_gain(self, deviation: Deviation) -> bool:
-        stake = self.study.stake(deviation.agent, deviation.before.usual)
-        return deviation.gain > max(CLEAR_GAIN * stake, self.study.tolerance)
-
-    def _was_refuted_before(self) -> bool:
-        """A large market cannot afford many full searches."""
-        return not self.study.small_game and any(r.search == "full" for r in self.rounds)
+        return bool(earlier) and min(recent) > ratio * min(earlier)
 
     def _next_grid(self) -> None:
         self._stride = self._finer.pop(0)

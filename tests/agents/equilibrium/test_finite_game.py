@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
 
-from agents.search.finite_game import equilibrium
-from agents.search.mixtures import combinations, representatives
-from market.offers import Offer
+from agents.equilibrium.finite_game import equilibrium
 
 
 def evenly(shape):
@@ -32,11 +30,3 @@ def test_nobody_gains_in_a_random_game(seed):
         np.einsum("ijk,i,j", payoffs[2], p, q),
     ]
     assert max(v.max() - v @ own for v, own in zip(values, mixtures, strict=True)) < 1e-3
-
-
-def test_a_few_draws_stand_for_many():
-    mixtures = {a: {Offer(markup=m): p for m, p in enumerate((0.5, 0.3, 0.2))} for a in "ABC"}
-    few = representatives(mixtures, 6)
-    assert len(few) <= 6 < len(combinations(mixtures))
-    for agent in mixtures:
-        assert sum(p * offers[agent].markup for offers, p in few) == pytest.approx(0.7, abs=0.15)

@@ -8,9 +8,9 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from itertools import islice
 from typing import TypeVar
 
+from agents.search.game import Payoff
 from agents.search.mixtures import Draws, Mixtures, Offers, combinations
-from agents.search.requests import Answer, Failure, Request, Solve
-from agents.strategies import Payoff
+from agents.search.requests import Answer, Failure, Request, Solve, expectation
 from market.outcome import ClearingError
 
 T = TypeVar("T")
@@ -30,10 +30,7 @@ def expect(draws: Draws, solve: Solve = "usual", held: Sequence[str] = ()) -> Pl
     commitment for each draw."""
     codes = held or [""] * len(draws)
     answers = yield [Request.of(o, solve, code) for (o, _), code in zip(draws, codes, strict=True)]
-    payoffs = [answer for answer in answers if isinstance(answer, Payoff)]
-    if len(payoffs) < len(answers):
-        return next(answer for answer in answers if isinstance(answer, Failure))
-    return Payoff.expected(payoffs, [chance for _, chance in draws])
+    return expectation(answers, [chance for _, chance in draws])
 
 
 def together(plans: Iterable[Plan[T]]) -> Plan[list[T]]:
