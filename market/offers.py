@@ -144,6 +144,8 @@ def _offered(
     if unit.is_bid:
         return unit
     unit = _as_usual(unit)
+    if isinstance(markup, float) and (slope, markup, withhold) == (1, 0, 0):
+        return unit
     # Must-run output cannot be withheld, and a pump has no capacity to withhold.
     shown = np.where((unit.max_mw > 0) & (withhold >= 1), 0.0, unit.max_mw)
     np.multiply(shown, 1 - withhold, out=shown, where=shown > 0)

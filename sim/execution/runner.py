@@ -11,6 +11,7 @@ from agents.strategies import Strategy
 from scenarios import Scenario
 from sim.console import progress_bar
 from sim.execution.schedule import Job, days_are_independent, work_through
+from sim.results.drafts import Drafts
 from sim.results.export import ONLY_RUN, exporting
 from sim.results.folder import ResultFolder
 from sim.results.store import Entry, write_store
@@ -28,7 +29,8 @@ def run_into(
     scenario = folder.scenario
     with (
         write_store(folder) as store,
-        exporting(folder, store),
+        Drafts(folder.path) as drafts,
+        exporting(folder, store, drafts),
         progress_bar(f"Clearing {scenario.name}", len(scenario.dates), progress) as advance,
     ):
         finished = store.finished(ONLY_RUN)
@@ -42,6 +44,8 @@ def run_into(
             )
         for batch in filter(None, _batches(entries)):
             store.commit(ONLY_RUN, *batch)
+            if not finished:
+                drafts.add(batch)
             advance(len(batch))
 
 

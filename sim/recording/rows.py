@@ -31,7 +31,8 @@ class Rows:
         """Each of `values` is period by label, or broadcasts to that."""
         if not labels:
             return
-        shape = (len(self.day.periods), len(labels))
-        keys = [(time, self.number, *label) for time in self.day.periods for label in labels]
-        cells = zip(*(np.broadcast_to(v, shape).ravel().tolist() for v in values), strict=True)
-        self.tables[table] += [key + cell for key, cell in zip(keys, cells, strict=True)]
+        periods = self.day.periods
+        times = [time for time in periods for _ in labels]
+        names = (column * len(periods) for column in zip(*labels, strict=True))
+        cells = (np.broadcast_to(v, (len(periods), len(labels))).ravel().tolist() for v in values)
+        self.tables[table] += zip(times, [self.number] * len(times), *names, *cells, strict=True)

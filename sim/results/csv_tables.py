@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from pandas.api.types import is_float_dtype, is_numeric_dtype
+from pandas.api.types import infer_dtype, is_float_dtype, is_numeric_dtype
 
 from scenarios import InputError
 from sim.results.files import atomic_write
@@ -22,6 +23,7 @@ TEXT_COLUMNS = frozenset(
 
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+\-@\t\n]")
+_NEEDS_QUOTES = re.compile(r'[,"\n]')
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
@@ -34,17 +36,21 @@ def has_table(folder: str | Path, name: str) -> bool:
 
 
 def write_table(
-    folder: str | Path, name: str, table: pd.DataFrame | Iterable[pd.DataFrame]
+    folder: str | Path, name: str, table: pd.DataFrame | Iterable[pd.DataFrame | str]
 ) -> None:
-    """Write a table, or its chunks one after another."""
+    """Write a table, or its chunks one after another. Any but the first may be `csv_lines`."""
     chunks = [table] if isinstance(table, pd.DataFrame) else table
     with atomic_write(table_path(folder, name)) as file:
         for position, chunk in enumerate(chunks):
-            if position == 0:
+            if position == 0 and isinstance(chunk, pd.DataFrame):
                 csv.writer(file, lineterminator="\n").writerow(map(_guard, chunk.columns))
-            if len(chunk):
-                cells = pd.DataFrame({name: _cells(column) for name, column in chunk.items()})
-                cells.to_csv(file, index=False, header=False, lineterminator="\n")
+            file.write(chunk if isinstance(chunk, str) else csv_lines(chunk))
+
+
+def csv_lines(table: pd.DataFrame) -> str:
+    """The rows without the header. This is several times quicker than pandas' own writer."""
+    rows = map(",".join, zip(*(_cells(column) for _, column in table.items()), strict=True))
+    return "".join([(row or '""') + "\n" for row in rows])
 
 
 def read_table(folder: str | Path, name: str, text: Iterable[str] = (), **options: Any) -> Any:
@@ -74,10 +80,21 @@ def read_table(folder: str | Path, name: str, text: Iterable[str] = (), **option
     return chunks() if options.get("chunksize") else next(chunks())
 
 
-def _cells(column: pd.Series) -> pd.Series:
+def _cells(column: pd.Series) -> list[str]:
+    """Most values come many times, so each is put into text once."""
+    if column.dtype == object and infer_dtype(column) not in ("string", "empty"):
+        # Here 1, 1.0 and True would count as one value.
+        return ["" if pd.isna(cell) else _text(cell) for cell in column.tolist()]
     if is_float_dtype(column):
-        return column.round(DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
-    return column if is_numeric_dtype(column) else _edit_text(column, _guard)
+        column = column.round(DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
+    codes, values = pd.factorize(column)
+    texts = map(str if is_numeric_dtype(column) else _text, values.tolist())
+    return np.array([*texts, ""], dtype=object)[codes].tolist()  # a blank has the code -1
+
+
+def _text(cell: Any) -> str:
+    text = str(_guard(cell))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def _restored(table: pd.DataFrame, text_columns: frozenset[str]) -> pd.DataFrame:

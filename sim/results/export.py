@@ -11,6 +11,8 @@ from market.outcome import ClearingError
 from sim.recording.columns import DAY_TABLES, PERIOD_TABLES
 from sim.recording.metrics import TOTALS, summarise, worst_status
 from sim.results.common_scale import CommonScale
+from sim.results.csv_tables import write_table
+from sim.results.drafts import Drafts
 from sim.results.folder import ResultFolder, read_description
 from sim.results.lock import FolderBusyError, sole_writer
 from sim.results.store import ANALYSIS, Store, read_store
@@ -20,7 +22,7 @@ ANALYSIS_TABLE = {"deviate": "deviations", "equilibrium": "equilibria"}
 
 
 @contextmanager
-def exporting(folder: ResultFolder, store: Store) -> Iterator[None]:
+def exporting(folder: ResultFolder, store: Store, drafts: Drafts | None = None) -> Iterator[None]:
     """Export the finished days after the block, also when it fails or is interrupted."""
     try:
         yield
@@ -29,7 +31,7 @@ def exporting(folder: ResultFolder, store: Store) -> Iterator[None]:
             error.add_note(_what_is_kept(folder, store, error))
             export_tables(folder, store)
         raise
-    export_tables(folder, store)
+    export_tables(folder, store, drafts)
 
 
 def refresh_tables(folder: str | Path) -> None:
@@ -40,13 +42,16 @@ def refresh_tables(folder: str | Path) -> None:
             export_tables(ResultFolder(path, description), store)
 
 
-def export_tables(folder: ResultFolder, store: Store) -> None:
+def export_tables(folder: ResultFolder, store: Store, drafts: Drafts | None = None) -> None:
     description = folder.description
     scale = CommonScale(folder.path, description, lambda name: pd.concat(store.chunks(name)))
     if description["kind"] == "run":
         folder.claim(*(f"tables/{name}.csv" for name in DAY_TABLES | PERIOD_TABLES))
         for name in DAY_TABLES | PERIOD_TABLES:
-            folder.write_table(name, (scale.of(name, c) for c in store.chunks(name, ONLY_RUN)))
+            stored = (scale.of(name, chunk) for chunk in store.chunks(name, ONLY_RUN))
+            write_table(
+                folder.path, name, drafts.chunks(name) if drafts and name in drafts else stored
+            )
         return
     task = description["task"]
     names = [*DAY_TABLES, *(PERIOD_TABLES if task["period_tables"] else ())]

@@ -5,20 +5,22 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from scenarios import InputError, Scenario
-from sim.recording.columns import COLUMNS, FLAGS, Tables
+from sim.recording.columns import COLUMNS, FLAGS, Row, Tables
 from sim.results.folder import ResultFolder, read_description, require_version
 from sim.results.ownership import STORE, STORE_FILES
 
 VERSION = 4
 ANALYSIS = "analysis"  # the entry that follows a sweep run's days
 
-_CHUNK_ROWS = 10_000
+CHUNK_ROWS = 10_000
+_MOST_PARAMETERS = 500  # in a statement; old builds of SQLite allow 999
 _BUSY_SECONDS = 60
 # What an added column holds in rows that were stored without it. Any other is blank there.
 _DERIVED = {
@@ -55,12 +57,18 @@ class Store:
                     (run, entry.key, state),
                 ).lastrowid
                 for name, rows in entry.tables.items():
-                    marks = ", ?" * len(COLUMNS[name])
-                    self._db.executemany(
-                        f"INSERT INTO {name} (entry, {_quoted(COLUMNS[name])}) VALUES "
-                        f"({entry_id}{marks})",
-                        rows,
-                    )
+                    self._insert(name, entry_id, list(rows))
+
+    def _insert(self, name: str, entry_id: int | None, rows: list[Row]) -> None:
+        """Many rows to a statement take a third less time than one."""
+        columns = COLUMNS[name]
+        start = f"INSERT INTO {name} (entry, {_quoted(columns)}) VALUES "
+        marks, size = f"({entry_id}{', ?' * len(columns)})", _MOST_PARAMETERS // len(columns)
+        whole = len(rows) - len(rows) % size
+        if whole:
+            groups = (list(chain(*rows[at : at + size])) for at in range(0, whole, size))
+            self._db.executemany(start + ", ".join([marks] * size), groups)
+        self._db.executemany(start + marks, rows[whole:])
 
     def finished(self, run: int) -> set[str]:
         return {key for (key,) in self._db.execute("SELECT key FROM entries WHERE run = ?", (run,))}
@@ -101,16 +109,20 @@ class Store:
             {"run": run},
         )
         while True:
-            rows = cursor.fetchmany(_CHUNK_ROWS)
-            chunk = pd.DataFrame.from_records(rows, columns=columns)
-            flags = dict.fromkeys(FLAGS.intersection(columns), bool)
-            yield chunk.astype(flags) if flags else chunk
-            if len(rows) < _CHUNK_ROWS:
+            rows = cursor.fetchmany(CHUNK_ROWS)
+            yield as_frame(rows, columns)
+            if len(rows) < CHUNK_ROWS:
                 return
 
     def table(self, name: str, run: int) -> pd.DataFrame:
         first, *rest = self.chunks(name, run)
         return pd.concat([first, *(chunk for chunk in rest if len(chunk))], ignore_index=True)
+
+
+def as_frame(rows: list[Row], columns: tuple[str, ...]) -> pd.DataFrame:
+    table = pd.DataFrame.from_records(rows, columns=columns)
+    flags = dict.fromkeys(FLAGS.intersection(columns), bool)
+    return table.astype(flags) if flags else table
 
 
 @contextmanager
