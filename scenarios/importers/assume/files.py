@@ -92,7 +92,8 @@ class Folder:
         sheet = self.sheet(name)
         if sheet is None:
             return pd.DataFrame(), {}
-        opened = SeriesFile(sheet, TABLES["profiles"], self._files, Simulation(), self._findings)
+        table = TABLES["actuals"]  # it may have gaps, which count only on the days that are run
+        opened = SeriesFile(sheet, table, self._files, Simulation(), self._findings)
         raw = joined(opened.read(), sheet.file)
         self._conclude()
         times = pd.DatetimeIndex([stamp.replace(tzinfo=None) for stamp in raw.stamps])

@@ -91,7 +91,7 @@ class SeriesTable:
         if name not in self.frame:
             return None
         self._taken.add(name)
-        if name in self._flaws and "is blank" not in self._flaws[name].cause:
+        if name in self._flaws:
             raise InputError(self._flaws[name])
         own, step = self.frame[name], _usual_step(self.frame, timeline.step)
         if step < timeline.step:
