@@ -58,9 +58,11 @@ class SeriesReader:
         means = [averaged(raw, minutes, self.findings, bool(asked)) for raw in in_use]
         raw = joined(means or [self._frame(prices, minutes)], _folder(sheets))
         series = _filled(on_periods(raw, minutes, self.findings), files, followed, self.findings)
+        if len(in_use) > 1:
+            series = _from_first_whole_day(series, followed)
         if prices:
             series = _with_columns(series, self._held(prices, series))
-        if len(in_use) + len(prices) > 1:
+        if prices and not self.inputs.settings.simulation.start:
             series = _from_first_whole_day(series, followed)
         if not series.names:
             self.findings.add(*series.flaws.values())
