@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         simulate,
         sweep,
     )
+    from sim.backtesting import backtest
     from sim.stability import find_deviations, find_equilibrium
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "Scenario",
     "Situation",
     "Strategy",
+    "backtest",
     "compare_results",
     "find_deviations",
     "find_equilibrium",
@@ -56,6 +58,7 @@ _HOMES = {
         "simulate",
         "sweep",
     ),
+    "sim.backtesting": ("backtest",),
     "sim.stability": ("find_deviations", "find_equilibrium"),
 }
 

@@ -18,6 +18,7 @@ COMMANDS = (
     "deviate",
     "equilibrium",
     "sweep",
+    "backtest",
     "compare",
     "report",
     "import_case",

@@ -43,7 +43,8 @@ class SeriesFile:
     files: Files
     simulation: Simulation
     findings: Findings
-    offered: dict[str, None] = field(default_factory=dict)  # the names that could be picked
+    # The names that could be picked, each with its zone and its column.
+    offered: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.file = self.sheet.file
@@ -99,7 +100,7 @@ class SeriesFile:
         for zone, members in zones.items():
             source = Source(self.file, numbers, spelling(" ".join(zone)), len(zones) == 1)
             names = source.names()
-            self.offered |= dict.fromkeys(names)
+            self.offered |= {name: (source.zone, column) for name, column in names.items()}
             first = {p.profile: p for p in reversed(picks) if source.column_for(p, names)}
             taken = {pick: source.column_for(pick, names) or "" for pick in first.values()}
             used = {pick.profile for pick in picks} | set(taken.values())

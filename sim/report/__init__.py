@@ -11,6 +11,7 @@ from scenarios.schema.columns import spelling
 from sim.money import in_currency
 from sim.report import charts
 from sim.report.about import plain_page
+from sim.report.backtest import backtest_page
 from sim.report.comparison import comparison_page
 from sim.report.network_map import NetworkMap
 from sim.report.page import Figure, Page, fill, render
@@ -70,6 +71,7 @@ def summary_html(folder: str | Path, tables: list[str]) -> str:
 def _page(results: StoredResults) -> Page:
     pages = {
         "run": run_page,
+        "backtest": backtest_page,
         "sweep": comparison_page,
         "compare": comparison_page,
         "deviate": stability_page,

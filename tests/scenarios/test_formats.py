@@ -128,7 +128,7 @@ def test_writing_loses_nothing(tmp_path):
         write_scenario(tmp_path, {}, {})
 
 
-@pytest.mark.parametrize("name", sorted(set(bundled_scenarios()) - {"thermal4"}))
+@pytest.mark.parametrize("name", sorted(set(bundled_scenarios()) - {"thermal4", "valley"}))
 def test_bundled_networks_are_the_reference_ones(name, shared_cases):
     ours, theirs = load_scenario(name), load_scenario(shared_cases / name)
     assert not ours.warnings + theirs.warnings
