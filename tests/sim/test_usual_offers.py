@@ -56,3 +56,21 @@ def test_a_low_offer_for_its_minimum_keeps_a_unit_on(town, commitment):
         results = sim.simulate(scenario)
         assert list(results.dispatch.query("unit == 'B'").mw) == pytest.approx(expected)
     assert results.days.production_cost[0] == pytest.approx(140 * 43.25 + 40 * 53)
+
+
+@pytest.mark.parametrize("money", [1, 1000])
+def test_a_gain_is_found_and_bounded_over_the_usual_offer(town, money):
+    """South adds 20 to its offers of 58 and 78 until it meets a rival at 90: 12 in both hours, or
+    20 in the first alone. Offers for each hour could earn 20 and 12."""
+    rival = {"owner": "East", "bus": "town", "cost_b": 90 * money, "max_mw": 100}
+    prices = {"generators.A.cost_b": 2, "generators.B.cost_b": 3, "fuels.coal.price": 8}
+    prices |= {"fuels.gas.price": 1, "policy.carbon_price": 25, "markups.peak.low": 5}
+    keys = USUAL | {key: value * money for key, value in prices.items()}
+    keys |= {f"generators.C.{column}": value for column, value in rival.items()}
+    keys |= {"market.pricing": "lmp", "market.price_cap": 3000 * money}
+    keys |= {"strategy.markup": [0, 20 * money], "strategy.withhold": [0, 0]}
+    found = sim.find_deviations(sim.load_scenario(town, keys), agents=["South"], prove=True)
+    row = found.tables["deviations"].iloc[0]
+    assert row.profit == pytest.approx(500 * money)
+    assert row.gain == pytest.approx(12 * 100 * money, rel=0.01)
+    assert row.gain_bound == pytest.approx((20 + 12) * 50 * money, rel=0.01)
