@@ -12,7 +12,7 @@ from market.offers import AnyOffer, HourlyOffer, Offer
 from market.records import Array
 from scenarios import InputError, Scenario
 from sim.model import MarketModel
-from sim.stability.study import known_agents
+from sim.search.study import known_agents
 
 try:
     import gymnasium

@@ -95,8 +95,8 @@ def offers_from(
 ) -> Mixtures:
     """The offers of `agents`, or of all in the file. They are checked before any work is done."""
     from scenarios import InputError
+    from sim.search.study import known_agents
     from sim.stability.offer_files import checked, read_offers
-    from sim.stability.study import known_agents
 
     given = read_offers(args.offers, scenario)
     names = known_agents(scenario, agents or given)

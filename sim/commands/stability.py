@@ -47,7 +47,7 @@ def analyse(
     import_pyomo_quickly()
     from agents.search.game import is_small
     from sim.results.ownership import CHECKPOINT
-    from sim.stability.study import known_agents
+    from sim.search.study import known_agents
 
     day, scenario = _day_and_scenario(args)
     agents = known_agents(scenario, args.agent or scenario.agents)

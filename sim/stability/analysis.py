@@ -25,13 +25,13 @@ from sim.games import game_of
 from sim.money import in_currency
 from sim.recording.market_power import market_power
 from sim.results.folder import SEARCH_VERSION
+from sim.search.evaluator import Evaluator
+from sim.search.study import known_agents, study_of
 from sim.stability import play_verdicts, tables, verdicts
-from sim.stability.evaluator import Evaluator
 from sim.stability.lead_up import state_on
 from sim.stability.offer_files import checked, plain_mixtures
 from sim.stability.proofs import with_proofs
 from sim.stability.solution_tables import describe_solution, solution_tables
-from sim.stability.study import known_agents, study_of
 from sim.workers import Pool
 
 Given = Mapping[str, AnyOffer | Mixture]

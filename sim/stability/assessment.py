@@ -20,9 +20,9 @@ from market.horizon import State
 from market.offers import AnyOffer, Offer, daily_part, single_levers
 from market.outcome import ClearingError
 from scenarios import Scenario
+from sim.search.evaluator import Evaluator
+from sim.search.study import study_of
 from sim.stability.analysis import find_equilibrium
-from sim.stability.evaluator import Evaluator
-from sim.stability.study import study_of
 from sim.workers import Pool
 
 SCANNED_DAYS = 4  # of the recent ones; the best offer found is then tried on all

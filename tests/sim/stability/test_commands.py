@@ -10,7 +10,8 @@ from market.offers import HourlyOffer, Offer
 from scenarios import InputError, load_scenario
 from sim import load_results
 from sim.cli import main
-from sim.stability import evaluator, game_of, journal
+from sim.search import evaluator, journal
+from sim.stability import game_of
 from sim.workers import Pool
 
 QUICK = ["--set", "strategy.search_budget=18", "--set", "strategy.max_rounds=3", "--no-report"]

@@ -5,7 +5,7 @@ from scenarios import InputError
 from sim import HourlyOffer, Offer, find_deviations, load_results, load_scenario
 from sim.cli import main
 from sim.results.csv_tables import write_table
-from sim.stability import journal
+from sim.search import journal
 from sim.stability.offer_files import offers_table, read_offers
 
 NODAL = ["--set", "market.pricing=lmp", "--no-report"]

@@ -10,7 +10,7 @@ from agents.search.plans import Plan, T
 from agents.search.requests import RESEEDED, Answer, Failure, Request, clear_all
 from agents.strategies import Game
 from sim.results.earlier_answers import with_todays_welfare
-from sim.stability import journal
+from sim.search import journal
 from sim.workers import Pool
 
 TIGHTER = 0.01  # times the scenario's gap

@@ -1,0 +1,1 @@
+"""Runs the searches of agents/search on a scenario's day: their keys, workers and checkpoint."""
