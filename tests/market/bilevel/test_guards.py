@@ -54,8 +54,8 @@ def test_a_period_s_bound_above_a_feasible_value_is_no_bound(monkeypatch):
 
 
 def test_a_day_s_bound_above_its_payment_is_no_proof(monkeypatch):
-    def boastful(*args):
-        answer = decomposed.search(*args)
+    def boastful(*args, **options):
+        answer = decomposed.search(*args, **options)
         return replace(answer, bound=answer.bound + 1)
 
     monkeypatch.setattr("market.bilevel.solve.search", boastful)
