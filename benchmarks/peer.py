@@ -19,13 +19,13 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from market.records import BASE_MVA, Array, Dso, Line, MarketDay, Unit
+from market.records import BASE_MVA, Array, Dso, Line, MarketDay, Storage, Unit
 
 
 @dataclass(frozen=True, eq=False)
 class PeerResult:
     seconds: float  # optimize() alone: building the network is not counted
-    cost: float  # of all generators, constant terms included
+    cost: float  # of all generators, constant terms included, less the stores' end values
     price: Array  # by period and grid bus
 
 
@@ -74,6 +74,7 @@ def build_network(day: MarketDay) -> pypsa.Network:
     _add(network, "Link", substations)
     stores = [store for dso in day.dsos for store in _flexibility(dso, day)]
     _add(network, "StorageUnit", {f"store {k}": store for k, store in enumerate(stores)})
+    _add(network, "StorageUnit", {f"grid {s.name}": _grid_store(s, day) for s in day.storage})
     return network
 
 
@@ -125,6 +126,30 @@ def _blocks(unit: Unit, bus: str) -> Iterator[dict[str, Any]]:
             "marginal_cost": unit.cost_b + 2 * unit.cost_a * origin + rise,
             "marginal_cost_quadratic": unit.cost_a,
         }
+
+
+def _grid_store(store: Storage, day: MarketDay) -> dict[str, Any]:
+    """Its end value is a negative cost of holding energy in the last period."""
+    if store.soc_min_mwh:
+        raise NotImplementedError(f"the peer has no lowest level for {store.name}")
+    last = np.arange(len(day.periods)) == len(day.periods) - 1
+    target = store.soc_initial_mwh if store.soc_final_mwh is None else store.soc_final_mwh
+    return {
+        "bus": store.node,
+        "p_nom": 1.0,
+        "p_min_pu": -store.charge_mw,
+        "p_max_pu": store.discharge_mw,
+        "max_hours": store.soc_max_mwh,
+        # PyPSA takes no standing loss from the initial level.
+        "state_of_charge_initial": store.soc_initial_mwh * (1 - store.standing_loss) ** day.hours,
+        "state_of_charge_set": np.where(last & (not store.ends_free), target, np.nan),
+        "efficiency_store": store.charge_efficiency,
+        "efficiency_dispatch": store.discharge_efficiency,
+        "marginal_cost": store.cost,
+        "inflow": 0.0 * last if store.inflow_mw is None else store.inflow_mw,
+        "standing_loss": store.standing_loss,
+        "marginal_cost_storage": -store.end_value / day.hours * last,
+    }
 
 
 def _flexibility(dso: Dso, day: MarketDay) -> Iterator[dict[str, Any]]:

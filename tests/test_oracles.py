@@ -24,6 +24,7 @@ from market.records import (
 from market.settlement.costs import production_cost
 from scenarios import load_scenario
 from sim import simulate
+from tests.market.reservoirs import reservoir
 
 NODAL_PRICE = 13  # a column of PYPOWER's bus matrix
 
@@ -70,6 +71,23 @@ def random_day(seed, periods=4):
     buses = tuple(Bus(name, rng.uniform(5, 60, periods)) for name in names)
     stamps = tuple(str(t) for t in range(periods))
     return MarketDay(stamps, 0.5, buses, tuple(lines), tuple(units), (dso,))
+
+
+def test_reservoirs_against_pypsa(peer):
+    """One store for each feature, and one with all of them."""
+    river, losses = [30, 0, 2, 9], {"charge_efficiency": 0.85, "discharge_efficiency": 0.9}
+    stores = (
+        reservoir("b", 10, 12, 8, river, 4),
+        reservoir("c", 8, 12, 5, periods=4, pump=8, standing_loss=0.1),
+        reservoir("d", 10, 40, 20, periods=4, pump=10, end_value=45),
+        reservoir("e", 9, 10, 6, river, 4, 5, standing_loss=0.05, end_value=30, cost=2, **losses),
+    )
+    day = replace(random_day(0), storage=tuple(replace(s, name=s.node) for s in stores))
+    outcome, reference = clear(day, Rules("lmp"), SolverOptions()).outcome, peer.solve(day)
+    left = outcome.soc[-1] @ [store.end_value for store in stores]
+    assert outcome.spill.sum() > 1
+    assert production_cost(day, outcome) - left == pytest.approx(reference.cost, rel=1e-7)
+    assert outcome.price == pytest.approx(reference.price, abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(2))

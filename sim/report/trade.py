@@ -22,6 +22,7 @@ def trade_section(timeline: Timeline) -> Section:
     if stores := timeline.profile("grid_storage", "soc_mwh", "storage"):
         caption = "Energy held at the end of each period."
         blocks.append(stacked(timeline, "Grid storage", caption, stores.total, "MWh"))
+        blocks.append(_inflow_and_losses(timeline))
     if links := timeline.profile("links", "mw", "link"):
         caption = "What is sent. Positive is from the link's from_bus."
         blocks.append(over_time(timeline, "Links", caption, links.total, "MW"))
@@ -29,6 +30,15 @@ def trade_section(timeline: Timeline) -> Section:
         caption = "What the loads pay each owner in a period. Negative is a refund."
         blocks.append(over_time(timeline, "Contracts", caption, contracts.total, "$"))
     return Section("Demand, storage, links and contracts", blocks)
+
+
+def _inflow_and_losses(timeline: Timeline) -> Figure | None:
+    labels = {"inflow_mw": "Inflow", "spill_mw": "Spill", "loss_mw": "Standing loss"}
+    flows = timeline.totals("grid_storage", **labels)
+    if flows is None or not (used := flows.max() > 1e-6).any():
+        return None
+    caption = "Stored energy that arrives or is lost without passing the grid, over all stores."
+    return over_time(timeline, "Inflow and losses", caption, flows.loc[:, used], "MW")
 
 
 def real_time_section(timeline: Timeline) -> Section:

@@ -229,16 +229,26 @@ def _store(problem, store, price, hours):
     gradient, limits, sold, level = [], [], [], constant(store.soc_initial_mwh)
     for t, paid in enumerate(price, start=1):
         charge, discharge = problem.variable(), problem.variable()
-        gradient += [(charge, paid), (discharge, constant(store.cost) - paid)]
+        kept = (1 - store.standing_loss) ** hours
+        left = constant(store.end_value * kept ** (len(price) - t))
+        gradient += [
+            (charge, paid - left * store.charge_efficiency),
+            (discharge, constant(store.cost) - paid + left / store.discharge_efficiency),
+        ]
         limits += [
             charge,
             constant(store.charge_mw) - charge,
             discharge,
             constant(store.discharge_mw) - discharge,
         ]
-        level = level + hours * (
+        level = kept * level + hours * (
             store.charge_efficiency * charge - discharge / store.discharge_efficiency
         )
+        if store.inflow_mw is not None:
+            arrives, spill = constant(store.inflow_mw[t - 1]), problem.variable()
+            gradient.append((spill, left))
+            limits += [spill, arrives - spill]
+            level = level + hours * (arrives - spill)
         if t < len(price) or store.ends_free:
             limits += [level - constant(store.soc_min_mwh), constant(store.soc_max_mwh) - level]
         sold.append(discharge - charge)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.awkward import awkward_market
-from market.best_reply.bound import profit_bound
+from market.best_reply.bound import profit_bound, why_no_bound
 from market.clearing import clear
 from market.offers import HourlyOffer, Offer, with_offers
 from market.outcome import ClearingError
@@ -16,6 +16,7 @@ from market.solvers.matrix import Matrix
 from market.solvers.program import Program
 from market.solvers.tangents import NO_SQUARES
 from tests.market.markets import bid, market, period_profits, random_market, unit, with_traders
+from tests.market.reservoirs import reservoir, with_reservoir
 
 LOWEST, HIGHEST = (0.8, -1.0, 0.0), (3.0, 10.0, 0.3)
 
@@ -83,6 +84,24 @@ def test_the_bound_holds_with_bids_stores_links_and_contracts(seed):
         day, Rules(("lmp", "lmp", "hybrid", "redispatch", "lmp")[seed % 5]), seed, 25
     )
     assert found - 1e-6 * abs(found) - 1e-6 <= bound < np.inf
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_bound_holds_with_a_reservoir(seed):
+    day = with_reservoir(random_market(seed, periods=2), seed)
+    owner = day.gencos[seed % 3] if seed % 4 else "H"
+    day = replace(day, storage=(replace(day.storage[0], owner=owner),))
+    rules = Rules(("lmp", "hybrid", "redispatch")[seed % 3])
+    found, bound = bracket(day, rules, seed % 3, 15)
+    assert found - 1e-6 * abs(found) - 1e-6 <= bound < np.inf
+
+
+def test_no_bound_is_given_where_withholding_would_excuse_a_standing_loss():
+    store = reservoir("1", 10, 20, 20, pump=2.0, standing_loss=0.1, owner="A")
+    day = replace(market({"1": 50}, [unit("A", "1", 10, 100)]), storage=(store,))
+    levers = Offer(), Offer(withhold=0.5)
+    assert "standing loss of lake" in why_no_bound(day, "A", levers[1])
+    assert profit_bound(day, Rules("lmp"), "A", levers, (Offer(), -np.inf), 0.01) == np.inf
 
 
 def test_with_a_contract_and_a_bid_the_bound_is_the_closed_form():
