@@ -1,0 +1,1 @@
+"""Hooks for MkDocs, which let the same Markdown read well in the repository and on the site."""
