@@ -8,6 +8,7 @@ import numpy as np
 from market.least_cost.solve import LeastCost
 from market.outcome import Relaxation
 from market.problem.point import Point
+from market.problem.resources import Kind
 from market.problem.sides import Sides
 from market.records import Array, Index, Mask
 
@@ -49,9 +50,12 @@ class Rule:
         self.setter, has_room = res.on_grid & (mw > lower + RUNS), res.upper > res.lower
         # A unit that its band holds up is paid its offer there, or its nodal price if that is less.
         held = np.where(self.setter & (res.lower > lower + RUNS), res.marginal(res.lower), -np.inf)
-        self.lowest = np.clip(
-            np.minimum(self._largest(held), lmp), rules.price_floor, rules.price_cap
-        )
+        # Where no unit runs above its minimum, only the floor would hold the prices up.
+        at_rest = ~((res.kind == Kind.BLOCK) & (mw > lower + RUNS)).any(axis=1)
+        cheapest_bus = lmp[:, problem.has_follower].min(axis=1, initial=rules.price_cap)
+        self.resting = np.where(at_rest[:, None] & problem.is_bus, cheapest_bus[:, None], -np.inf)
+        lowest = np.maximum(np.minimum(self._largest(held), lmp), self.resting)
+        self.lowest = np.clip(lowest, rules.price_floor, rules.price_cap)
         # With no GENCO at the margin, it is a DSO or a store that sets the price.
         self.always_reaches = self.scarce | ~(self.setter & (mw < res.upper - RUNS)).any(axis=1)
 
@@ -66,7 +70,7 @@ class Rule:
         cheapest[:, problem.anchored] = -np.inf
         # Below its cheapest offer a bus's units do not move, and a lower price saves nothing.
         useful = np.where(holds, self.lowest, np.maximum(cheapest, rules.price_floor))
-        self.useful_price = np.where(self.at_cap, np.inf, useful)
+        self.useful_price = np.where(self.at_cap, np.inf, np.maximum(useful, self.resting))
 
     def _largest(self, values: Array) -> Array:
         """By period and trading bus: the largest of its resources' values; -inf at a port."""
@@ -85,7 +89,7 @@ class Rule:
         if problem.unbanded is not None:  # a ramp can keep a unit running above its price
             needs = np.minimum(needs, nodal.price)
         needs[:, problem.anchored] = nodal.price[:, problem.anchored]
-        mcp = np.clip(needs.max(axis=1), rules.price_floor, rules.price_cap)
+        mcp = np.maximum(needs, self.resting).max(axis=1).clip(rules.price_floor, rules.price_cap)
         mcp = np.where(self.scarce, rules.price_cap, mcp)
         # A bus can follow the MCP up to its cheapest offer that has room left.
         allows = -self._largest(np.where(nodal.mw < res.upper - RUNS, -offers, -np.inf))

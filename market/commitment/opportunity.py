@@ -1,13 +1,16 @@
 """What a unit could have gained by committing and dispatching itself at the posted prices."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from math import inf, isnan
 
 import numpy as np
 
 from market.commitment.program import columns_of, joined, no_load_of, plant_block
 from market.outcome import Outcome
 from market.problem.arrays import Problem, build_problem
-from market.records import Array, MarketDay, Rules
+from market.problem.fleet import limits_of, output_before
+from market.records import Array, MarketDay, Rules, Unit
 from market.settlement.payments import bus_columns, offered_profit
 from market.solvers.effort import Effort
 from market.solvers.mixed import solve_mixed
@@ -15,30 +18,51 @@ from market.solvers.program import Program
 from market.solvers.tangents import Squares
 
 
+def may_lose(unit: Unit, rules: Rules, outcome: Outcome) -> bool:
+    """Whether the posted prices need not support its schedule. Under elmp they support none."""
+    extended = rules.pricing == "elmp" and outcome.least_cost is not None
+    return unit.on is not None or (extended and not unit.is_bid)
+
+
 def lost_opportunity(asked: MarketDay, cleared: MarketDay, rules: Rules, outcome: Outcome) -> Array:
-    """By unit, at its offers and before uplift; NaN where it is not committable, or the solver
-    failed. `asked` is the day before its commitment."""
+    """By unit, at its offers and before uplift; NaN where it cannot lose, or the solver failed.
+    `asked` is the day before its commitment."""
     found = np.full(len(asked.units), np.nan)
-    free = [g for g, unit in enumerate(asked.units) if unit.on is not None]
-    # Only an outage still binds it.
-    units = (
-        replace(u, on=np.where(u.max_mw > np.minimum(u.min_mw, 0.0), np.nan, 0.0))
-        for u in (asked.units[g] for g in free)
-    )
-    problem = build_problem(
-        replace(asked, units=tuple(units), dsos=(), storage=(), links=()), rules
-    )
+    free = [g for g, unit in enumerate(asked.units) if may_lose(unit, rules, outcome)]
+    copies = [(g, *copy) for g in free for copy in _on_its_own(asked.units[g], asked.hours)]
+    units = tuple(unit for *_, unit in copies)
+    problem = build_problem(replace(asked, units=units, dsos=(), storage=(), links=()), rules)
     if problem is None:
         return found
-    columns, earned = bus_columns(asked, problem.day.units), offered_profit(cleared, rules, outcome)
-    price, no_load = outcome.price[:, columns], no_load_of(problem)
+    columns, no_load = bus_columns(asked, units), no_load_of(problem)
+    price = outcome.price[:, columns]
     on_minimum = np.nan_to_num(outcome.mcp[:, columns] - price)
     reserve_price = outcome.fleet.reserve_price if outcome.fleet else price[:, :0]
-    for n, (g, unit) in enumerate(zip(free, problem.day.units, strict=True)):
+    found[free] = -offered_profit(cleared, rules, outcome)[free]
+    for n, (g, share, unit) in enumerate(copies):
         fixed = no_load[:, n] - on_minimum[:, n] * np.maximum(unit.min_mw, 0.0)
-        best = _best_profit(problem, n, price[:, n], reserve_price, fixed) * asked.hours
-        found[g] = np.maximum(best - earned[g], 0.0)
-    return found
+        best = _best_profit(problem, n, price[:, n], reserve_price, fixed)
+        found[g] += share * best * asked.hours
+    return np.maximum(found, 0.0)
+
+
+def _on_its_own(unit: Unit, hours: float) -> Iterator[tuple[float, Unit]]:
+    """Each share of it that has a past of its own, as a whole unit that only an outage binds."""
+    limits = limits_of(unit)
+    if unit.on is None:
+        before = output_before(unit, hours)
+        known = None if isnan(before) else before
+        always = replace(limits, startup_costs=(), initial_hours=inf, initial_mw=known)
+        yield 1.0, replace(unit, on=np.ones(len(unit.max_mw)), thermal=always)
+        return
+    unit = replace(unit, on=np.where(unit.max_mw > np.minimum(unit.min_mw, 0.0), np.nan, 0.0))
+    if not limits.initial_shares:
+        yield 1.0, unit
+        return
+    each = limits.initial_mw and limits.initial_mw / (limits.share_on or 1.0)
+    for since, share in limits.initial_shares:
+        whole = replace(limits, initial_hours=since, initial_mw=each, initial_shares=())
+        yield share, replace(unit, thermal=whole)
 
 
 def _best_profit(

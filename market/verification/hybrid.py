@@ -35,6 +35,7 @@ def check_hybrid_prices(audit: Audit, outcome: Outcome, least: Outcome) -> None:
         low, high = bands(audit.day, least)
         audit.within(outcome.dispatch, low, high, "the band of", audit.day.units)
         require(np.minimum(rule.lowest, rules.price_cap) - price, "the price of held output at bus")
+    require(rule.resting - price, "with every unit at its minimum, the price of bus")
     discount = mcp - price
     by_rule = rule.eligible(outcome, level, audit.mw)
     relaxed = (level >= Relaxation.EVERY_BUS) & audit.has_follower
@@ -73,7 +74,10 @@ class _Rule:
         needs = np.where(is_dso, self.nodal, self._by_bus(offers, self.setter))
         needs = island_max(np.minimum(needs, self.nodal) if least.fleet else needs)
         allows = np.where(is_dso, self.nodal, -self._by_bus(-offers, has_room))
-        inside = np.clip(needs, rules.price_floor, rules.price_cap)
+        at_rest = ~island_max(self._any_runs())
+        cheapest_bus = -island_max(np.where(audit.has_follower, -self.nodal, -rules.price_cap))
+        self.resting = np.where(at_rest, np.minimum(cheapest_bus, rules.price_cap), -np.inf)
+        inside = np.clip(np.maximum(needs, self.resting), rules.price_floor, rules.price_cap)
         self.least_mcp = np.where(self.scarce, rules.price_cap, inside)
         self.least_discount = self.least_mcp - allows > _DISCOUNTED * audit.scale.price
         outside = np.maximum(needs - rules.price_cap, rules.price_floor - allows)
@@ -110,6 +114,13 @@ class _Rule:
             net = sign * (outcome.sent - outcome.sent_back)
             reasons += grid.links.at_ends((net >= threshold - tolerance).astype(float))
         return audit.has_follower & (reasons > 0) & ((level > 0) | (self.stated <= 1))
+
+    def _any_runs(self) -> Mask:
+        """Whether a unit at the bus, or in a feeder there, runs above its minimum."""
+        audit = self.audit
+        in_feeders = np.repeat(audit.dso_bus, [len(dso.units) for dso in audit.day.dsos])
+        bus = np.append(audit.unit_bus, in_feeders).astype(np.intp)[audit.blocks.unit]
+        return self.setter @ (bus[:, None] == np.arange(len(audit.day.buses)))
 
     @property
     def _moving(self) -> Mask:

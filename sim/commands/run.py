@@ -37,6 +37,7 @@ def run(args: argparse.Namespace) -> None:
     import_pyomo_quickly()
     from sim.execution.runner import run_into
     from sim.execution.schedule import days_are_independent
+    from sim.recording.fleet_notes import NOTES, commitment_of
 
     scenario = options.scenario_from(args)
     strategies, task = _replayed(args, scenario)
@@ -49,7 +50,11 @@ def run(args: argparse.Namespace) -> None:
             console.print(f"{why}, so days run in turn. Workers serve only deviation checks.")
         run_into(folder, pool, strategies)
     with in_currency(scenario.rules.currency):
-        _print_days(folder.path, f"{scenario.name}, {scenario.rules.pricing} pricing")
+        fleet = scenario.rules.commitment
+        title = f"{scenario.name}, {scenario.rules.pricing} pricing{commitment_of(fleet)}"
+        _print_days(folder.path, title)
+        if fleet in NOTES:
+            console.print(NOTES[fleet])
         _print_agents(folder.path)
         _print_assessment(folder.path, scenario)
     _print_warnings(folder.path)
@@ -78,10 +83,11 @@ def _replayed(
 
 
 def _print_days(folder: Path, title: str) -> None:
+    from sim.recording.fleet_notes import with_whole_seconds
     from sim.recording.metrics import summarise, worst_status
     from sim.results.csv_tables import read_table
 
-    days = read_table(folder, "days")
+    days = with_whole_seconds(read_table(folder, "days"))
     rows = days.to_dict("records") if len(days) <= _DAYS_SHOWN else []
     if len(days) > 1:
         total = {"date": f"{len(days)} days", "status": worst_status(days["status"])}

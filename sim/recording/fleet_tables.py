@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from market.commitment.opportunity import lost_opportunity
+from market.commitment.opportunity import lost_opportunity, may_lose
 from market.outcome import FleetSchedule
 from market.problem.blanks import ample_mw
 from market.problem.curves import blocks_of, table
-from market.problem.fleet import limits_of
-from market.records import MarketDay
+from market.problem.shares import switches
+from market.records import MarketDay, Rules
 from market.settlement.payments import offered_profit, uplift
 from market.trading import Session
 from sim.recording.columns import Row
@@ -22,7 +22,8 @@ def add_fleet(rows: Rows, session: Session) -> None:
     day, fleet = session.offered, session.clearing.outcome.fleet
     if day.commits:
         units = [unit for unit in day.units if unit.on is not None]
-        on = table(len(day.periods), units, "on").astype(int)
+        on = table(len(day.periods), units, "on")
+        on = on if session.rules.commitment == "linear" else on.astype(int)
         rows.add("commitment", [(unit.name, unit.owner) for unit in units], on)
     if fleet is None:
         return
@@ -52,13 +53,18 @@ def unit_days(session: Session) -> Iterator[Row]:
     )
     for unit, figures in zip(day.units, money.tolist(), strict=True):
         if unit.on is not None:
-            starts = int((np.diff(unit.on, prepend=limits_of(unit).initial_hours > 0) > 0).sum())
+            starts = float(switches(unit)[0].sum())
+            starts = starts if rules.commitment == "linear" else round(starts)
             yield unit.name, unit.owner, starts, float(unit.on.sum()) * day.hours, *figures
+        elif may_lose(unit, rules, outcome):
+            yield unit.name, unit.owner, 0, len(day.periods) * day.hours, *figures
 
 
 def _odd_prices(session: Session) -> Iterator[Row]:
     """In each period, the price furthest outside the offers of all units that could move."""
     day, price = session.offered, session.clearing.outcome.price
+    if day.commits and session.rules.is_nodal and _prices_hold_starts(session.rules):
+        return
     fleet = session.horizon.outcome.fleet
     assert fleet is not None
     blocks = blocks_of(day.units, session.rules, len(day.periods), ample_mw(day))
@@ -72,6 +78,11 @@ def _odd_prices(session: Session) -> Iterator[Row]:
         if causes := list(_causes(day, fleet, t)):
             k = outside[t].argmax()
             yield day.periods[t], day.buses[k].name, float(price[t, k]), "; ".join(causes)
+
+
+def _prices_hold_starts(rules: Rules) -> bool:
+    """Such prices usually lie above the offers, with no ramp or reserve to blame."""
+    return rules.pricing == "elmp" or rules.commitment == "linear"
 
 
 def _causes(day: MarketDay, fleet: FleetSchedule, t: int) -> Iterator[str]:

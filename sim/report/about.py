@@ -9,6 +9,7 @@ import pandas as pd
 from sim.compare.measures import MEASURES
 from sim.console import number
 from sim.money import priced, with_label
+from sim.recording.fleet_notes import commitment_of
 from sim.report.page import MAX_ROWS, Card, Page, Section, Table, counted, table
 from sim.results.csv_tables import read_table
 from sim.results.stored import StoredResults
@@ -40,7 +41,8 @@ def span(first: str, last: str) -> str:
 def rule_of(description: Mapping[str, Any]) -> str:
     market = description["settings"]["market"]
     threshold = f", u = {market['threshold']}" if market["pricing"] == "hybrid" else ""
-    return f"{_RULES.get(market['pricing'], market['pricing'])}{threshold}"
+    fleet = commitment_of(market.get("commitment", "integer"))
+    return f"{_RULES.get(market['pricing'], market['pricing'])}{threshold}{fleet}"
 
 
 def scenarios_of(description: Mapping[str, Any]) -> list[str]:

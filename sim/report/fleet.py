@@ -1,14 +1,51 @@
 """A run's commitment, reserves, uplift and security."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from sim.console import number
 from sim.money import priced
+from sim.recording.fleet_notes import NOTES
 from sim.report import charts
 from sim.report.market import over_time
-from sim.report.page import Figure, Section, Table, table
+from sim.report.page import Figure, Section, Table, counted, table
 from sim.report.timeline import Timeline
 from sim.results.stored import StoredResults
+
+_WHOLE = 1e-6  # a share this near to 0 or 1
+
+
+def fleet_notes(timeline: Timeline) -> Iterator[str]:
+    """What a reader must know before any figure."""
+    market = timeline.results.description["settings"]["market"]
+    rule = market.get("commitment", "integer")
+    if rule in NOTES:
+        yield NOTES[rule]
+    if rule == "linear":
+        yield _partly_on(timeline)
+    elif rule == "integer" and market["pricing"] == "elmp":
+        yield (
+            "Units are wholly on or off, but the prices are those of a linear commitment, so they "
+            "include start-up and no-load costs. Regret is measured at the dispatch's own nodal "
+            "prices, and lost opportunity at the posted ones."
+        )
+
+
+def _partly_on(timeline: Timeline) -> str:
+    running, partly, units = 0.0, 0.0, set[str]()
+    for rows in timeline.chunks("commitment", "unit on"):
+        rows = rows[rows["on"] > _WHOLE]
+        shares = rows[rows["on"] < 1 - _WHOLE]
+        running += rows["expected_hours"].sum()
+        partly += shares["expected_hours"].sum()
+        units.update(shares["unit"])
+    if not units:
+        return "In this run no unit was partly on."
+    return (
+        f"In this run {counted(len(units), 'unit')} ran partly on, in {partly:,.6g} of the "
+        f"{running:,.6g} hours for which committable units ran."
+    )
 
 
 def fleet_section(timeline: Timeline, days: pd.DataFrame) -> Section:
@@ -16,6 +53,7 @@ def fleet_section(timeline: Timeline, days: pd.DataFrame) -> Section:
     if states := timeline.profile("commitment", "on", "unit"):
         on = states.mean[states.mean.mean().sort_values(ascending=False, kind="stable").index]
         caption = "The share of each day." if timeline.daily else "Dark is on."
+        caption += " A paler shade is partly on." * _is_linear(timeline.results)
         caption += " Only some units are named." * (on.shape[1] > charts.MAX_BARS)
         blocks.append(charts.heatmap("Who is on", caption, on, "On", "Blues", vmin=0, vmax=1))
     if (prices := timeline.profile("reserves", "price", "reserve")) and prices.high.max().max() > 0:
@@ -27,6 +65,10 @@ def fleet_section(timeline: Timeline, days: pd.DataFrame) -> Section:
     results = timeline.results
     blocks += [_gaps(days), _units(results), _causes(timeline), _outages(timeline)]
     return Section("Commitment, reserves and security", blocks)
+
+
+def _is_linear(results: StoredResults) -> bool:
+    return bool(results.description["settings"]["market"].get("commitment") == "linear")
 
 
 def _gaps(days: pd.DataFrame) -> Table | None:
@@ -65,8 +107,8 @@ def _units(results: StoredResults) -> Table | None:
         "uplift", ascending=False
     )
     cells = (
-        (*names, number(starts, 0), number(hours, 1), number(uplift), number(lost))
-        for names, starts, hours, uplift, lost in totals.itertuples()
+        (*names, number(starts, 2 * _is_linear(results)), number(hours, 1), *map(number, money))
+        for names, starts, hours, *money in totals.itertuples()
     )
     header = (
         "Unit",

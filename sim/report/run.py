@@ -8,10 +8,11 @@ import pandas as pd
 from sim.compare.measures import MEASURES, OPTIONAL
 from sim.console import number
 from sim.money import priced
+from sim.recording.fleet_notes import with_whole_seconds
 from sim.recording.metrics import FIRST_TOTALS, summarise
 from sim.report import about, charts
 from sim.report.agents import assessment_section, behaviour_section, settlement_section
-from sim.report.fleet import fleet_section
+from sim.report.fleet import fleet_notes, fleet_section
 from sim.report.halves import drawn
 from sim.report.market import dispatch_section, feeder_section, network_section, price_section
 from sim.report.network_map import network_map
@@ -59,6 +60,7 @@ def run_page(results: StoredResults) -> Page:
     days = results.table("days", f"date status {' '.join(FIRST_TOTALS)}")
     if days.empty:
         return about.empty_page(results, "No day of this run is finished.")
+    days = with_whole_seconds(days)
     totals, timeline = summarise(days), Timeline(results, days)
     description = results.description
     planned = len(description["dates"])
@@ -82,7 +84,11 @@ def run_page(results: StoredResults) -> Page:
         " · ".join(subtitle),
         headline,
         "bad" if len(days) < planned else "caution" if cautions else "good",
-        [*about.why_unfinished(results), *_verdict(days, totals, timeline, searched)],
+        [
+            *about.why_unfinished(results),
+            *_verdict(days, totals, timeline, searched),
+            *fleet_notes(timeline),
+        ],
         cautions,
         [about.card(name, totals[name]) for name in _CARDS],
         drawn(
