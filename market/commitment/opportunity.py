@@ -80,7 +80,9 @@ def _best_profit(
     squares = Squares(len(integer) + np.arange(len(base)), base, a[base], upper[base])
     program = Program.diagonal(program, columns_of(*np.outer([1, 0, np.inf], np.ones(len(base)))))
     stake = float(np.abs(cost) @ np.abs(upper)) + 1.0
-    effort = Effort(np.inf, tolerance=1e-8 * stake, presolve=False, plain_nodes=0)
+    # HiGHS may break each tangent by 1e-6, so a finer tolerance could never be met.
+    tolerance = max(1e-8 * stake, 4e-6 * len(base))
+    effort = Effort(np.inf, tolerance=tolerance, presolve=False, plain_nodes=0)
     x = solve_mixed(program, np.pad(integer, (0, len(base))), squares, effort).x
     if x is None:
         return np.nan
