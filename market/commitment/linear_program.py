@@ -31,7 +31,7 @@ class Unsolved(Exception):
 def near_optimum(model: CommitmentProgram, start: Basis | None = None) -> highspy.Highs:
     """A solver at the optimum with a small cost on reserves. At no cost, half of its steps would
     only pass them from one unit to another."""
-    basis, cost = start and start.carried_to(model), model.program.cost.copy()
+    basis, cost = start.carried_to(model) if start else None, model.program.cost.copy()
     for s, problem in enumerate(model.problems):
         held = problem.resources.kind == Kind.RESERVE
         cost[model.columns(s)] += (
@@ -65,7 +65,8 @@ def _solve_within_limits(model: CommitmentProgram, solver: highspy.Highs) -> Arr
             raise Unsolved(infeasible=value is not None)
         x = np.array(solver.getSolution().col_value)
         rows = model.overloads(x, _NEAR_LIMIT) or model.tangents(x, 0.0, _CLOSE)
-        if rows is None and not len((rows := model.watch(x, 1e-5))[1]):
+        rows = rows or model.watch(x, 1e-5)
+        if not len(rows[1]):
             return x
         add_rows(solver, rows)
     raise Unsolved(infeasible=False)

@@ -207,7 +207,7 @@ def test_a_given_commitment_is_kept_even_against_a_minimum_time(given, on, warne
 
 
 def test_a_commitment_that_cannot_be_is_named():
-    with pytest.raises(ClearingError, match="B cannot go below 30 MW then, .* on for 3 hours"):
+    with pytest.raises(ClearingError, match=r"B cannot go below 30 MW then, .* on for 3 hours"):
         traded(pair([10, 10], dear=Thermal(min_up_hours=3, initial_hours=1), on=OPEN, least=30))
 
 
