@@ -24,7 +24,7 @@ from market.offers import AnyOffer, Offer, daily_part
 from market.records import Array
 
 SCREENED = 8  # offers on the screen, for each one that may be cleared
-LARGE_FLEET = 1000  # choices of on or off: with more, even a full search uses the relaxation
+LARGE_FLEET = 1000  # choices of on or off: with more, a full search ends after the relaxation
 
 Hints = Mapping[str, Sequence[AnyOffer]]
 
@@ -103,22 +103,28 @@ class _Replying:
         return Reply(best, gains, self.tried)
 
     def daily(self, effort: Effort, label: str, hints: list[Offer]) -> Plan[AnyOffer]:
-        space, current, game = self.space, self.current, self.study.game
-        floor = landmarks(space, current) if effort.thorough else []
+        choices = self.study.game.choices
+        floor = landmarks(self.space, self.current) if effort.thorough else []
         proposed = self.proposals(effort, hints)
         given = list(dict.fromkeys([*floor, *proposed, *hints]))
-        relaxed = game.choices > (LARGE_FLEET if effort.thorough else 0)
-        yield from self.clear(floor if relaxed else [*floor, *proposed, *hints[: len(proposed)]])
-        errors = self.errors()
-        if (
-            not effort.thorough
-            and len(errors) > 1
-            and np.ptp(errors, axis=0).max() < effort.precision
-        ):
-            return max(self.tried, key=self.profit)  # the screen is right, and has been searched
+        yield from self.clear(floor if choices else [*floor, *proposed, *hints[: len(proposed)]])
+        if not effort.thorough and self.screen_is_right(effort.precision):
+            return max(self.tried, key=self.profit)
+        best = yield from self.search(effort, label, given, relaxed=bool(choices))
+        if effort.thorough and 0 < choices <= LARGE_FLEET:
+            given = list(dict.fromkeys([*given, daily_part(best)]))
+            best = yield from self.search(effort, label, given, relaxed=False)
+        return best
 
-        sample = self.sample(errors, effort)
-        search = best_offer(space, current, effort, self.study.rng(self.agent, label), given)
+    def screen_is_right(self, precision: float) -> bool:
+        errors = self.errors()
+        return len(errors) > 1 and np.ptp(errors, axis=0).max() < precision
+
+    def search(
+        self, effort: Effort, label: str, given: list[Offer], relaxed: bool
+    ) -> Plan[AnyOffer]:
+        sample, rng = self.sample(self.errors(), effort), self.study.rng(self.agent, label)
+        search = best_offer(self.space, self.current, effort, rng, given)
         found = yield from driven(search, lambda batch: self.trials(batch, sample, relaxed))
         if relaxed or len(sample) < len(self.rivals):
             yield from self.confirm(found.offer, found.tried, effort)

@@ -29,9 +29,9 @@ def headline(solution: Solution) -> str:
     percent = rounded_up(100 * shares[keenest], 2)
     share = f"{percent:,.0f} %" if percent >= 10 else f"{percent:.2g} %"
     if solution.kind == "none":
-        whose = "or" if keenest == top else f"and {keenest}"
+        whose = "or" if keenest == top else f"and {keenest}'s is"
         return (
-            f"No equilibrium found: at the closest offers, {top} can still gain up to "
+            f"No equilibrium found: at the closest offers, the largest gain found is {top}'s "
             f"{at_most(gains[top])} a day, {whose} {share} of its stake."
         )
     kind = solution.kind.capitalize() if solution.on_target else f"Approximate {solution.kind}"
