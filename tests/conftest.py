@@ -1,6 +1,13 @@
+import gc
+import os
 from pathlib import Path
 
 import pytest
+
+from sim.libraries import ONE_THREAD
+
+# As the command line does, and before NumPy loads.
+os.environ.update(ONE_THREAD)
 
 CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
 
@@ -10,3 +17,9 @@ def shared_cases():
     if not CASES.is_dir():
         pytest.skip("the reference cases are not beside the checkout, in ../shared/cases")
     return CASES
+
+
+def pytest_collection_finish():
+    """The libraries' million objects would be scanned again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 20)

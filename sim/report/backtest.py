@@ -12,7 +12,7 @@ from sim.money import priced
 from sim.report import about, charts
 from sim.report.canvas import BLUE, GREY, canvas, number_ticks
 from sim.report.halves import drawn
-from sim.report.page import Card, Figure, Page, Section, Table, counted, table
+from sim.report.page import Card, Figure, Page, Picture, Section, Table, counted, on_demand, table
 from sim.results.stored import StoredResults
 
 _VERSION = 1
@@ -150,6 +150,12 @@ def _spread(judged: pd.DataFrame, days: str) -> list[Figure]:
     )
     caption = f"Each series from its highest price to its lowest, on {days}."
     duration = charts.lines("Duration curves", caption, curves, _UNIT, x_label="% of periods")
+    caption = f"A dot for each period of {days}. On the dashed line the two agree."
+    return [duration, _scatter("This run against the observed prices", caption, known)]
+
+
+@on_demand
+def _scatter(caption: str, known: pd.DataFrame) -> Picture:
     with canvas() as drawing:
         axes, size = drawing.axes, 14 if len(known) < 500 else 5
         axes.scatter(
@@ -160,8 +166,7 @@ def _spread(judged: pd.DataFrame, days: str) -> list[Figure]:
         axes.set(xlabel=f"Observed, {priced(_UNIT)}", ylabel=f"This run, {priced(_UNIT)}")
         number_ticks(axes.xaxis)
         number_ticks(axes.yaxis)
-        caption = f"A dot for each period of {days}. On the dashed line the two agree."
-        return [duration, Figure("This run against the observed prices", caption, drawing.image())]
+        return Picture(caption, drawing.image())
 
 
 def _errors(judged: pd.DataFrame, days: str) -> list[Figure]:

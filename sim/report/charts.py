@@ -1,4 +1,5 @@
-"""The kinds of chart. Those over time take a table indexed by time stamps or by dates."""
+"""The kinds of chart. Each is called with its title first, and returns a `Figure` that is not yet
+drawn. Those over time take a table indexed by time stamps or by dates."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -22,7 +23,7 @@ from sim.report.canvas import (
     short,
     thinned,
 )
-from sim.report.page import Figure
+from sim.report.page import Picture, on_demand
 
 MAX_SERIES = len(PALETTE)
 MAX_BARS = 24
@@ -33,8 +34,8 @@ _DATE = len("2020-01-01")
 Legend = list[tuple[str, str]]
 
 
+@on_demand
 def lines(
-    title: str,
     caption: str,
     table: pd.DataFrame,
     unit: str,
@@ -44,7 +45,7 @@ def lines(
     x_label: str = "",
     whole_x: bool = False,
     errors: tuple[pd.DataFrame, pd.DataFrame] | None = None,
-) -> Figure:
+) -> Picture:
     """A line for each column; a blank breaks it. With `x_label` the index holds numbers."""
     table, caption = _largest_columns(table, caption)
     x = table.index.to_numpy(float) if x_label else np.arange(len(table))
@@ -66,16 +67,16 @@ def lines(
             number_ticks(axes.xaxis, whole_x)
         else:
             _time_ticks(axes, table.index)
-        return Figure(title, caption, drawing.image(), legend if len(legend) > 1 else ())
+        return Picture(caption, drawing.image(), legend if len(legend) > 1 else ())
 
 
+@on_demand
 def panels(
-    title: str,
     caption: str,
     curves: Mapping[str, pd.Series],
     unit: str,
     limits: Mapping[str, Sequence[float]],
-) -> Figure:
+) -> Picture:
     """Curves side by side on one scale, each over its own numbers, which its key names."""
     with canvas(2.5, len(curves)) as drawing:
         for axes, (label, curve) in zip(drawing.figure.axes, curves.items(), strict=True):
@@ -85,10 +86,11 @@ def panels(
             axes.set(xlabel=label, ylabel=priced(unit) if axes is drawing.axes else "")
             number_ticks(axes.xaxis, most=3 if len(curves) > 1 else 8)
         number_ticks(drawing.axes.yaxis)
-        return Figure(title, caption, drawing.image(), legend)
+        return Picture(caption, drawing.image(), legend)
 
 
-def dots(title: str, caption: str, table: pd.DataFrame, unit: str, level: float) -> Figure:
+@on_demand
+def dots(caption: str, table: pd.DataFrame, unit: str, level: float) -> Picture:
     """`profit` against each other column, with a dot's size showing its `probability`."""
     levers, played = table.drop(columns=["profit", "probability"]), table["probability"] > 0
     with canvas(2.5, levers.shape[1]) as drawing:
@@ -100,10 +102,11 @@ def dots(title: str, caption: str, table: pd.DataFrame, unit: str, level: float)
             axes.set(xlabel=label, ylabel=priced(unit) if axes is drawing.axes else "")
             number_ticks(axes.xaxis, most=3 if levers.shape[1] > 1 else 8)
         number_ticks(drawing.axes.yaxis)
-        return Figure(title, caption, drawing.image(), [("Played", BLUE), ("Tried", GREY), *legend])
+        return Picture(caption, drawing.image(), [("Played", BLUE), ("Tried", GREY), *legend])
 
 
-def steps(title: str, caption: str, chances: Mapping[str, pd.Series], x_label: str) -> Figure:
+@on_demand
+def steps(caption: str, chances: Mapping[str, pd.Series], x_label: str) -> Picture:
     """The distribution function of each series of probabilities, over its index."""
     legend = list(zip(chances, PALETTE, strict=False))
     with canvas() as drawing:
@@ -112,10 +115,11 @@ def steps(title: str, caption: str, chances: Mapping[str, pd.Series], x_label: s
             sns.ecdfplot(x=own.index, weights=own.to_numpy(), color=colour, ax=drawing.axes)
         drawing.axes.set(xlabel=x_label, ylabel="Probability of at most this", ylim=(0, 1.03))
         number_ticks(drawing.axes.xaxis)
-        return Figure(title, caption, drawing.image(), legend)
+        return Picture(caption, drawing.image(), legend)
 
 
-def stack(title: str, caption: str, table: pd.DataFrame, unit: str) -> Figure:
+@on_demand
+def stack(caption: str, table: pd.DataFrame, unit: str) -> Picture:
     """Positive values stack upwards and negative ones downwards. Small columns are pooled."""
     table = table.fillna(0.0)
     if len(table.columns) > MAX_SERIES + 1:
@@ -135,18 +139,18 @@ def stack(title: str, caption: str, table: pd.DataFrame, unit: str) -> Figure:
         number_ticks(drawing.axes.yaxis)
         _time_ticks(drawing.axes, table.index)
         legend = list(zip(map(str, table.columns), colours, strict=False))
-        return Figure(title, caption, drawing.image(), legend)
+        return Picture(caption, drawing.image(), legend)
 
 
+@on_demand
 def columns(
-    title: str,
     caption: str,
     values: pd.Series,
     unit: str,
     *,
     at_least: float,
     limits: Mapping[str, Sequence[float]] | None = None,
-) -> Figure:
+) -> Picture:
     """Values that are not negative, on an axis up to `at_least` or more. A blank gets a cross."""
     x = np.arange(len(values))
     with canvas(2.2) as drawing:
@@ -163,12 +167,11 @@ def columns(
         axes.set(ylabel=priced(unit), ylim=(0, 1.1 * max(at_least, values.fillna(0.0).max())))
         number_ticks(axes.yaxis)
         _time_ticks(axes, values.index)
-        return Figure(title, caption, drawing.image(), legend)
+        return Picture(caption, drawing.image(), legend)
 
 
-def heatmap(
-    title: str, caption: str, table: pd.DataFrame, unit: str, colours: str, **scale: Any
-) -> Figure:
+@on_demand
+def heatmap(caption: str, table: pd.DataFrame, unit: str, colours: str, **scale: Any) -> Picture:
     """Time across, and a row for each column of the table. A blank is grey."""
     values = table.T.to_numpy(float).round(_NOISE)
     low, top, high = colour_range(values)
@@ -196,11 +199,11 @@ def heatmap(
         axes.set_facecolor("#d5d9de")
         axes.grid(False)
         _time_ticks(axes, table.index, shift=0.5, most=4)
-        return Figure(title, caption, drawing.image())
+        return Picture(caption, drawing.image())
 
 
+@on_demand
 def bars(
-    title: str,
     caption: str,
     values: pd.Series,
     unit: str,
@@ -208,7 +211,7 @@ def bars(
     interval: tuple[pd.Series, pd.Series] | None = None,
     groups: Sequence[tuple[str, str]] | None = None,
     name_length: int = 22,
-) -> Figure:
+) -> Picture:
     """A bar for each name. `groups` gives each bar's legend entry and colour."""
     table = pd.DataFrame({"value": values.round(_NOISE).to_numpy(), "name": values.index})
     table["group"] = list(groups or [("", BLUE)] * len(values))
@@ -245,7 +248,7 @@ def bars(
             axes.set_xlim(0, 1)
         number_ticks(axes.xaxis, most=4)
         legend = [group for group in dict.fromkeys(table["group"]) if group[0]]
-        return Figure(title, caption.strip(), drawing.image(), legend)
+        return Picture(caption.strip(), drawing.image(), legend)
 
 
 def _rounded(value: float) -> str:

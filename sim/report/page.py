@@ -1,31 +1,58 @@
 """What a report is made of, and its rendering. The template escapes all text."""
 
 from base64 import b64encode
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextvars import copy_context
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from hashlib import sha256
 from itertools import groupby, islice
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import Concatenate, Literal, ParamSpec, Protocol
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sim.money import priced
 
 Tone = Literal["good", "caution", "bad", "neutral"]
+P = ParamSpec("P")
 
 MAX_ROWS = 400
 _ROWS_UNFOLDED = 16
 
 
 @dataclass(frozen=True)
-class Figure:
-    title: str
+class Picture:
     caption: str
     image: str  # a data: URI
     legend: Sequence[tuple[str, str]] = ()  # label and colour; in HTML, so that long names wrap
+
+
+@dataclass(frozen=True)
+class Figure:
+    """It is drawn when its picture is first asked for."""
+
+    title: str
+    draw: Callable[[], Picture]
     block = "figure"
+
+    @cached_property
+    def picture(self) -> Picture:
+        return self.draw()
+
+    def __getstate__(self) -> dict[str, object]:
+        """The process that sends a figure draws it."""
+        return {"title": self.title, "picture": self.picture}
+
+
+def on_demand(draw: Callable[P, Picture]) -> Callable[Concatenate[str, P], Figure]:
+    """Makes a chart's function take a title first, and put off its drawing."""
+
+    def figure(title: str, /, *words: P.args, **options: P.kwargs) -> Figure:
+        context = copy_context()  # which holds the currency
+        return Figure(title, lambda: context.run(draw, *words, **options))
+
+    return figure
 
 
 @dataclass(frozen=True)

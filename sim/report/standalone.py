@@ -26,14 +26,15 @@ def standalone(figure: Figure | NetworkMap) -> Drawing:
 
 
 def _chart(figure: Figure) -> Drawing:
-    assert isinstance(figure.image, Image)
-    drawing, rows = figure.image.figure, (len(figure.legend) + 1) // 2
+    picture = figure.picture
+    assert isinstance(picture.image, Image)
+    drawing, rows = picture.image.figure, (len(picture.legend) + 1) // 2
     width, height = drawing.get_size_inches()
     drawing.set_size_inches(width, height + 0.35 + 0.24 * rows)
     drawing.suptitle(figure.title)
-    if figure.legend:
-        keys = [Patch(color=colour) for _, colour in figure.legend]
-        labels = [short(label, 32) for label, _ in figure.legend]
+    if picture.legend:
+        keys = [Patch(color=colour) for _, colour in picture.legend]
+        labels = [short(label, 32) for label, _ in picture.legend]
         drawing.legend(keys, labels, loc="lower center", ncols=2, frameon=False, fontsize=9)
     drawing.tight_layout(rect=(0, 0.24 * rows / drawing.get_figheight(), 1, 1), pad=0.6)
     return drawing

@@ -13,10 +13,11 @@ import numpy as np
 from scipy import linalg
 
 SIZE = 96  # room for the variables; the last place holds an expression's constant
+_BASIS = np.eye(SIZE)
 
 
 def constant(value):
-    return value * np.eye(SIZE)[-1]
+    return value * _BASIS[-1]
 
 
 class Problem:
@@ -29,7 +30,7 @@ class Problem:
     def variable(self):
         self.count += 1
         assert self.count < SIZE
-        return np.eye(SIZE)[self.count - 1]
+        return _BASIS[self.count - 1].copy()
 
     def follower(self, gradient, limits, equations=()):
         """KKT conditions of a minimisation. `gradient` pairs each variable with its derivative."""
@@ -46,24 +47,34 @@ class Problem:
         n, solver = self.count, _quiet_solver(self.count)
         active = []
 
-        def explore(conditions, depth):
+        def explore(conditions, depth, point):
+            """`point` meets all the conditions before these."""
             first = len(active)
             for row, lower, upper in conditions:
                 used = np.flatnonzero(row[:n])
                 solver.addRow(lower - row[-1], upper - row[-1], len(used), used, row[used])
             active.extend(conditions)
-            solver.run()
-            best = inf
-            if solver.getModelStatus() != highspy.HighsModelStatus.kInfeasible:
-                if depth == len(self.choices):
-                    best = self._leaf(active, np.array(solver.getSolution().col_value))
-                else:
-                    best = min(explore(option, depth + 1) for option in self.choices[depth])
+            if point is None or not _meets(point, conditions):
+                point = feasible_point()
+            if point is None:
+                best = inf
+            elif depth == len(self.choices):
+                best = self._leaf(active, point[:n])
+            else:
+                best = min(explore(option, depth + 1, point) for option in self.choices[depth])
             solver.deleteRows(len(conditions), np.arange(first, len(active)))
             del active[first:]
             return best
 
-        return explore(self.conditions, 0)
+        def feasible_point():
+            solver.run()
+            if solver.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+                return None
+            point = constant(1.0)
+            point[:n] = solver.getSolution().col_value
+            return point
+
+        return explore(self.conditions, 0, None)
 
     def _leaf(self, conditions, feasible):
         n = self.count
@@ -88,6 +99,10 @@ class Problem:
         return origin @ form @ origin + _convex_minimum(
             hessian, 2 * origin @ form @ free, rows, room
         )
+
+
+def _meets(point, conditions):
+    return all(lower - 1e-9 <= row @ point <= upper + 1e-9 for row, lower, upper in conditions)
 
 
 def _convex_minimum(hessian, gradient, rows, room):
@@ -115,6 +130,7 @@ def _quiet_solver(variables):
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("presolve", "off")
+    solver.setOptionValue("simplex_scale_strategy", 0)
     solver.addVars(variables, np.full(variables, -inf), np.full(variables, inf))
     return solver
 

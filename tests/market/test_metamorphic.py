@@ -1,6 +1,7 @@
 """Changes to a market that must leave its results as they are, or change them in a known way."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -88,6 +89,11 @@ def test_splitting_a_unit_into_halves(seed):
     assert results(split, rules)[1] == pytest.approx(results(day, rules)[1], abs=0.02)
 
 
+@cache
+def in_usual_units(seed):
+    return results(awkward_market(seed), RULES[seed])
+
+
 @pytest.mark.parametrize(
     ("price", "mw"), [(0.01, 0.001), (0.01, 1000), (25_000, 0.001), (25_000, 1000)]
 )
@@ -96,7 +102,7 @@ def test_any_currency_and_size(seed, price, mw):
     day, rules = awkward_market(seed), RULES[seed]
     units = Scale(1 / price, 1 / mw)
     clearing, found = results(units.day(day), units.rules(rules))
-    usual, expected = results(day, rules)
+    usual, expected = in_usual_units(seed)
     assert {k: v / price / mw for k, v in found.items()} == pytest.approx(
         expected, rel=1e-5, abs=0.02
     )

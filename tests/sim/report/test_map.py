@@ -9,6 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import sim
+from sim.report.canvas import Canvas
 from sim.report.layout import grid_layout, tree_layout
 from sim.report.page import Figure as Chart
 from sim.report.page import Section, table
@@ -53,6 +54,13 @@ def test_every_figure_can_be_plotted(results):
     assert figure._repr_png_().startswith(b"\x89PNG")
     with pytest.raises(KeyError, match="there are: Network map"):
         results.plot("nothing")
+
+
+def test_only_the_figure_that_is_asked_for_is_drawn(results, monkeypatch):
+    drawn, image = [], Canvas.image
+    monkeypatch.setattr(Canvas, "image", lambda self: drawn.append(self.figure) or image(self))
+    assert len(results.figure_names) > 3 and results._repr_html_()
+    assert [results.plot("Price over time")] == drawn
 
 
 def test_a_notebook_shows_the_verdict(results):

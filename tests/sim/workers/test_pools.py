@@ -24,7 +24,8 @@ def test_an_exception_is_raised_in_its_place(pool):
         next(results)
 
 
-def test_a_task_that_kills_its_worker_costs_only_itself():
+def test_a_task_that_kills_its_worker_costs_only_itself(monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS")
     with open_pool(2) as pool:
         crash = pool.submit(os._exit, 1)
         others = [pool.submit(abs, -number) for number in range(5)]
