@@ -55,12 +55,14 @@ class Units:
         priced = {
             (u.table, u.index) for u in (*self.all, *net.in_service("dcline")) if self._pays(u)
         }
-        draft.note(
-            "Dropped",
-            "the costs of units that are not in_service or not controllable, which pandapower's "
-            "optimal power flow may charge to another unit",
-            [f"{table} {index:g}" for table, index in self._costs if (table, index) not in priced],
-        )
+        for (table, index), cost in self._costs.items():
+            columns = [name for name in (*_POLYNOMIAL, "points") if cost.get(name)]
+            if (table, index) not in priced and columns:
+                text = (
+                    f"{', '.join(columns)} of units that are not in_service or not controllable, "
+                    "which pandapower's optimal power flow may charge to another unit"
+                )
+                draft.note("Dropped", text, [f"{table} {index:g}"])
 
     def _note(self, kind: Kind, text: str, element: Element) -> None:
         self._draft.note(kind, text, [element.name])

@@ -39,12 +39,19 @@ def list_unread(net: Network, is_feeder: bool, draft: Draft) -> None:
                 continue
             for column, value in element.cells.items():
                 if not _is_default(column, value) and (kind := _fate(element, column, is_feeder)):
-                    draft.note(kind, f"{column} of {table}", [element.name])
+                    draft.note(kind, f"{column} of {table}", [_label(element)])
     for name, value in net.own.cells.items():
         is_known = name in (*_ABOUT_THE_FILE, *net.own.read, *net.tables)
         if not (is_known or name.startswith(("res_", "_")) or _is_default(name, value)):
             is_ac = _OF_AC_POWER_FLOW.fullmatch(name)
             draft.note("Unused" if is_ac else "Dropped", "entries of the network", [name])
+
+
+def _label(element: Element) -> str:
+    """A row of costs is known by its unit."""
+    if element.table in ("poly_cost", "pwl_cost"):
+        return f"{element.cells.get('et')} {element.number('element'):g} ({element.name})"
+    return element.name
 
 
 def _is_default(column: str, value: Any) -> bool:

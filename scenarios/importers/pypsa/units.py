@@ -15,6 +15,7 @@ from scenarios.importers.pypsa.thermal import (
     ties_periods,
 )
 from scenarios.importers.pypsa.timeline import Timeline
+from scenarios.schema import limits
 
 
 def emission_rates(inventory: Inventory) -> dict[str, float]:
@@ -54,6 +55,12 @@ def add_generator(
         demand[generator["bus"]] -= high
         _add_bid(generator, low, high, timeline, draft)
         return
+    if high.min() < 0 and high.min() != high.max():  # a unit's profile cannot say that
+        forced = np.minimum(high, 0.0)
+        demand[generator["bus"]] -= forced
+        low, high = low - forced, high - forced
+        text = "what a changing p_min_pu, p_max_pu or p_set makes a unit take, as a load"
+        generator.note("Approximated", text)
     row = unit_columns(generator, generator.name, sign, (low, high), timeline)
     cost_b, profile = timeline.profile(generator.series("marginal_cost") / sign, "cost")
     draft.add(
@@ -72,11 +79,9 @@ def unit_columns(
 ) -> Row:
     """The limits and the commitment of a unit that feeds in `scale` MW for each of its `p`."""
     low, high = mw
-    if np.ptp(np.nan_to_num(high)) and (high.min() < 0 or np.isinf(high).any()):
-        raise element.refusal(
-            "has a changing upper limit that is negative or infinite. "
-            "Model a fixed demand as a load"
-        )
+    if np.isinf(high).any() and np.isfinite(high).any():
+        high = np.minimum(high, limits.MW)
+        element.note("Approximated", f"an infinite p_nom with a profile, as {limits.MW:g} MW")
     thermal = thermal_columns(element, scale, timeline)
     if thermal.get("committable"):
         timeline.give_states(name, given_states(element))

@@ -1,0 +1,1 @@
+"""Seeded small networks, each solved by its own tool and, once imported, by the market."""
