@@ -10,10 +10,10 @@ import pandas as pd
 
 from market.records import Array
 from scenarios import InputError, Scenario
+from scenarios.days.residual_load import residual_load
 from scenarios.faults import Fault, Findings
 from scenarios.reading.dotted_keys import Change, build_settings
 from scenarios.reading.observed import read_observed
-from sim.backtesting.offer_stack import all_units, fixed_load
 from sim.backtesting.scores import held_out, line_on
 from sim.workers import Pool
 
@@ -90,17 +90,11 @@ def _a_day_before(periods: list[datetime], prices: Array) -> list[float]:
 
 
 def _residual_load(scenario: Scenario, days: tuple[date, ...]) -> pd.DataFrame:
-    """All load and bids, less what the units whose energy is free could give."""
+    """Expected over each day's scenarios."""
     stamps: list[str] = []
     loads = []
     for forecasts in map(scenario.forecast, days):
-        expected = 0.0
-        for forecast in forecasts:
-            day = forecast.day
-            units = (unit for unit in all_units(day) if unit.is_bid or unit.is_free)
-            offsets = [unit.min_mw if unit.is_bid else unit.max_mw for unit in units]
-            load = fixed_load(day) - np.nan_to_num(offsets, posinf=0.0, neginf=0.0).sum(axis=0)
-            expected = expected + forecast.weight * load[: day.kept]
+        day = forecasts[0].day
         stamps += day.periods[: day.kept]
-        loads.append(expected)
+        loads.append(sum(own.weight * residual_load(own.day)[: day.kept] for own in forecasts))
     return pd.DataFrame({"time": stamps, "residual_mw": np.hstack(loads)})

@@ -10,6 +10,7 @@ import numpy as np
 from agents.strategies import Fixed, make_strategy
 from market.offers import with_offers
 from market.records import Array, MarketDay, Rules, Unit
+from scenarios.days.residual_load import all_units, fixed_load
 from sim.backtesting.keys import Point, Variants
 
 # By period and block: `price` at the block's start, its `rise` to the end, and `size` in MW.
@@ -37,16 +38,6 @@ def offer_stack(variants: Variants, days: Sequence[date], point: Point) -> Stack
         missing = ((0, 0), (0, width - stack["size"].shape[1]))
         stack |= {name: np.pad(stack[name], missing) for name in _BLOCK_FIELDS}
     return {name: np.concatenate([stack[name] for stack in stacks]) for name in stacks[0]}
-
-
-def fixed_load(day: MarketDay) -> Array:
-    """By period, at all buses and in all feeders."""
-    in_feeders = (node.load_mw for dso in day.dsos for node in dso.nodes)
-    return np.sum([*(bus.load_mw for bus in day.buses), *in_feeders], axis=0)
-
-
-def all_units(day: MarketDay) -> list[Unit]:
-    return [*day.units, *(unit for dso in day.dsos for unit in dso.units)]
 
 
 def _edges(true: Unit) -> list[float]:

@@ -93,8 +93,11 @@ class Folder:
         if sheet is None:
             return pd.DataFrame(), {}
         table = TABLES["actuals"]  # it may have gaps, which count only on the days that are run
-        opened = SeriesFile(sheet, table, self._files, Simulation(), self._findings)
-        raw = joined(opened.read(), sheet.file)
+        try:
+            opened = SeriesFile(sheet, table, self._files, Simulation(), self._findings)
+            raw = joined(opened.read(), sheet.file)
+        except InputError as error:  # the causes may be among the findings alone
+            self._findings.add(*error.faults)
         self._conclude()
         times = pd.DatetimeIndex([stamp.replace(tzinfo=None) for stamp in raw.stamps])
         if times.has_duplicates:

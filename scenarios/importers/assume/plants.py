@@ -85,7 +85,10 @@ def _add_fuels(source: Source, plants: list[Row]) -> dict[str, dict[str, Any]]:
             draft.add("fuels", fuel=fuel, price=found[0], profile=found[1], emission_rate=rate)
         elif fuel:
             draft.note("Assumed", "fuels with no price cost nothing", [fuel])
-    if (carbon := price("co2")) and any(row["emission_factor"] for row in plants):
+    carbon, emits = price("co2"), any(row["emission_factor"] for row in plants)
+    if emits and not carbon:
+        draft.note("Assumed", "with no price for co2, emissions cost nothing")
+    elif emits and carbon:
         draft.keys["policy.carbon_price"] = carbon[0]
         if carbon[1]:
             draft.keys["policy.carbon_profile"] = carbon[1]

@@ -175,6 +175,10 @@ def test_what_is_dropped_is_listed(imported):
         assert expected in notes
 
 
+def test_a_missing_carbon_price_is_noted(imported):
+    assert "with no price for co2" in imported(edit=("fuel_prices_df.csv", "co2", "eua"))[1]
+
+
 BOMB = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40))
 
 
@@ -203,6 +207,7 @@ BOMB = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n i
         (None, ("demand_df.csv", "00:30:00,210", "00:30:00,many"), "row 3, column city"),
         (None, ("demand_df.csv", "00:30:00,210", "00:30:00,-999"), "values of both signs"),
         (None, ("demand_df.csv", "01 00:30", "01 00:00"), "repeated stamp"),
+        (None, ("demand_df.csv", "2021-03-01 00:30:00", "Total"), "row 3, column"),
         (None, ("demand_df.csv", "city,mill", "a,b"), "has no series for a demand unit"),
     ],
 )
