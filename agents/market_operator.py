@@ -1,4 +1,5 @@
-"""The market operator. It knows the grid and the bids, and never a true cost."""
+"""The market operator. It knows the grid and the bids, and no true cost unless a rule makes the
+firms disclose it."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -47,7 +48,12 @@ class OperatorAgent(mesa.Agent):
         self.progress: Progress | None = None
 
     def hold_sessions(
-        self, days: Sequence[MarketDay], weights: Sequence[float], actual: MarketDay | None
+        self,
+        days: Sequence[MarketDay],
+        weights: Sequence[float],
+        actual: MarketDay | None,
+        costs: Sequence[MarketDay] = (),
     ) -> Trading:
-        """The days hold bids."""
-        return trade(days, weights, self.rules, self.options, actual, progress=self.progress)
+        """The days hold bids. `costs` are the same days, and `actual`, as the firms disclosed."""
+        rules, options = self.rules, self.options
+        return trade(days, weights, rules, options, actual, progress=self.progress, costs=costs)

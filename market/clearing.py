@@ -1,16 +1,16 @@
 """Clear one day under any pricing rule, and verify the result."""
 
 import time
-from dataclasses import replace
 
 from market.bilevel.solve import solve_bilevel
 from market.horizon import kept, kept_outcome
-from market.least_cost.readout import nodal_outcome, read_outcome
+from market.least_cost.readout import nodal_outcome
 from market.least_cost.solve import least_cost
 from market.outcome import Clearing, Outcome, Solved, Status
 from market.problem import islands
 from market.problem.scale import Scale
 from market.records import MarketDay, Rules, SolverOptions
+from market.redispatch import trade_and_redispatch
 from market.settlement.payments import operator_payment
 from market.verification import verify
 from market.warnings import warnings_of
@@ -23,6 +23,8 @@ def clear(day: MarketDay, rules: Rules, options: SolverOptions) -> Clearing:
     return a doubtful outcome."""
     deadline = time.monotonic() + options.time_limit
     scale = Scale.of(day, rules)
+    if rules.redispatches:
+        return accept(day, rules, trade_and_redispatch(day, rules, options, scale), scale)
     scaled = scale.day(day)
     parts = islands.split(scaled, reverse=options.reverse)
     solved = [
@@ -49,9 +51,9 @@ def clear(day: MarketDay, rules: Rules, options: SolverOptions) -> Clearing:
     return Clearing(outcome, status, payment, payment - shortfall, gap, regret, warnings)
 
 
-def accept(day: MarketDay, rules: Rules, outcome: Outcome) -> Clearing:
-    """Verify a least-cost dispatch at nodal prices that was found elsewhere."""
-    scale = Scale.of(day, rules)
+def accept(day: MarketDay, rules: Rules, outcome: Outcome, scale: Scale | None = None) -> Clearing:
+    """Verify an outcome that needs no bound, since its prices prove its dispatch the cheapest."""
+    scale = scale or Scale.of(day, rules)
     regret, payment = verify(day, rules, outcome, scale), _payment(day, rules, outcome)
     warnings = warnings_of(day, rules, scale, outcome, (), ())
     return Clearing(outcome, "optimal", payment, payment, 0.0, regret, warnings)
@@ -65,15 +67,6 @@ def _solve_island(
     day: MarketDay, rules: Rules, options: SolverOptions, deadline: float, scale: Scale
 ) -> Solved:
     least = least_cost(day, rules, mw_unit=scale.mw)
-    if rules.pricing == "lmp":
-        return Solved(nodal_outcome(least))
-    if rules.pricing == "redispatch":
-        nodal, free = (
-            nodal_outcome(least),
-            least_cost(day, rules, line_limits=False, mw_unit=scale.mw),
-        )
-        traded = read_outcome(free, free.point, free.lmp, free.lmp)
-        return Solved(
-            replace(nodal, price=free.lmp, mcp=free.lmp, least_cost=nodal, unconstrained=traded)
-        )
-    return solve_bilevel(least, options, deadline)
+    return (
+        Solved(nodal_outcome(least)) if rules.is_nodal else solve_bilevel(least, options, deadline)
+    )

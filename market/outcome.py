@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from market.records import Array
+from market.records import Array, Mask
 
 # From best to worst. Every status is a verified, feasible outcome.
 Status = Literal[
@@ -88,7 +88,7 @@ class Outcome:
     relaxed: tuple[str, ...]  # for each period: why its rule was relaxed, or ""
     relaxation: tuple[Relaxation, ...] = ()
     least_cost: "Outcome | None" = None  # what sets the MCP's limit, and the source of `lmp`
-    unconstrained: "Outcome | None" = None  # redispatch: the market without line limits
+    unconstrained: "Outcome | None" = None  # with redispatch: the first stage, of `Zones.market`
     charge: Array = field(default_factory=_nothing)  # these five by MarketDay.storage
     discharge: Array = field(default_factory=_nothing)
     soc: Array = field(default_factory=_nothing)
@@ -97,6 +97,21 @@ class Outcome:
     sent: Array = field(default_factory=_nothing)  # by link, at from_bus
     sent_back: Array = field(default_factory=_nothing)  # at to_bus
     fleet: FleetSchedule | None = None  # if the day has ramps or reserves
+    held: "Outcome | None" = None  # the second stage, if its net exports are not the least cost's
+    # Of a `held` outcome. By bus: what keeping its zone's net export takes off its price.
+    premium: Array | None = None
+    at_penalty: "Outcome | None" = None  # the same, at prices that justify a missed net export
+
+
+@dataclass(frozen=True, eq=False)
+class Mitigation:
+    """The test of conduct and impact. Columns are the grid's units, and then each feeder's."""
+
+    offer: Array  # the marginal offer where it lies furthest above the true marginal cost
+    cost: Array  # that cost
+    at_mw: Array  # and that output
+    price_fall: Array  # by period: the largest, with every offer that fails on conduct at cost
+    replaced: Mask
 
 
 @dataclass(frozen=True, eq=False)

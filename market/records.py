@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-Pricing = Literal["hybrid", "uniform", "pay_as_bid", "lmp", "redispatch"]
+Pricing = Literal["hybrid", "uniform", "pay_as_bid", "lmp", "redispatch", "elmp", "zonal"]
+RedispatchRule = Literal["offer", "cost", "nodal"]
+MitigationRule = Literal["none", "conduct_impact"]
 RelaxationRule = Literal["every_bus", "nodal"]
 CommitmentRule = Literal["integer", "linear", "none"]
 Method = Literal["decomposed", "monolithic"]
@@ -24,6 +26,7 @@ LOADS = "(loads)"  # the owner of the grid's demand bids, and the account of all
 class Bus:
     name: str
     load_mw: Array  # one value for each period, like every series below
+    zone: str = ""
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,16 @@ class CostStep:
     """Output above `from_mw` costs `rise` $/MWh more than output below it."""
 
     from_mw: float
-    rise: float
+    rise: float | Array  # it differs by period only in an offer that is partly mitigated
+
+
+@dataclass(frozen=True, eq=False)
+class Cost:
+    """The fields of a `Unit` that make its marginal cost."""
+
+    cost_a: float | Array
+    cost_b: float | Array
+    steps: tuple[CostStep, ...]
 
 
 @dataclass(frozen=True)
@@ -136,6 +148,7 @@ class Unit:
     on: Array | None = None  # if it is committable: 1, 0, or NaN where that is still open
     usual: UsualOffer | None = None  # an offer has it in its costs, and None here
     part: Part | None = None  # under linear commitment, where `on` may lie between 0 and 1
+    disclosed: Cost | None = None  # an offer's true cost, where redispatch is settled at that
 
     def hourly_cost(self, mw: Array) -> Array:
         fixed = self.cost_c * self.on if self.part and self.on is not None else self.cost_c
@@ -149,7 +162,7 @@ class Unit:
         marginal = 2 * self.curvature * mw + self.cost_b
         for step in self.steps:
             edge = self.edge(step.from_mw)
-            marginal = marginal + step.rise * (mw > edge + 1e-8 * abs(edge))
+            marginal = marginal + step.rise * np.greater(mw, edge + 1e-8 * np.abs(edge))
         return marginal
 
     @property
@@ -235,6 +248,7 @@ class Storage:
     standing_loss: float = 0.0  # the share of its energy that it loses in an hour
     end_value: float = 0.0  # the worth of a MWh that is left at the end of a clearing
     usual_markup: float = 0.0  # its usual spread above its cost; an offer has it in `cost`
+    disclosed_cost: float | None = None  # as for a unit
 
     @property
     def returns(self) -> bool:
@@ -347,6 +361,25 @@ class Rules:
     relaxation: RelaxationRule = "every_bus"
     currency: str = "$"  # a label
     commitment: CommitmentRule = "integer"
+    transfer_share: float = 0.7
+    redispatch_at: RedispatchRule = "offer"
+    mitigation: MitigationRule = "none"
+    conduct_threshold: float = 10.0
+    impact_threshold: float = 5.0
+
+    @property
+    def redispatches(self) -> bool:
+        return self.pricing in ("redispatch", "zonal")
+
+    @property
+    def redispatches_at_cost(self) -> bool:
+        """Whether the second stage uses true costs."""
+        return self.redispatches and self.redispatch_at != "offer"
+
+    @property
+    def needs_costs(self) -> bool:
+        """Whether the firms must disclose their true costs to the operator."""
+        return self.redispatches_at_cost or self.mitigation != "none"
 
     @property
     def is_nodal(self) -> bool:

@@ -8,7 +8,7 @@ from market.horizon import kept, kept_outcome
 from market.outcome import FeederSchedule, Outcome, Relaxation
 from market.problem.islands import island_labels
 from market.problem.scale import Scale
-from market.records import MarketDay, Rules
+from market.records import Array, MarketDay, Rules
 from market.settlement.accounts import settle
 from market.settlement.payments import supply_payments
 
@@ -30,6 +30,7 @@ def warnings_of(
         *_relaxations(today, rules, shown, doubtful),
         *_rivals(today, rules, scale, shown, [kept_outcome(day, rival) for rival in rivals]),
         *_shortages(today, rules, scale, shown),
+        *_zone_shortages(today, scale, shown),
         *_oddities(today, scale, shown),
     )
 
@@ -86,7 +87,7 @@ def _rivals(
 
 
 def _shortages(day: MarketDay, rules: Rules, scale: Scale, outcome: Outcome) -> Iterator[str]:
-    shed = outcome.shed.sum(axis=1) + sum(feeder.shed.sum(axis=1) for feeder in outcome.feeders)
+    shed = _shed_mw(outcome)
     for t in np.flatnonzero(shed > 1e-6 * scale.mw):
         yield f"shortage in period {day.periods[t]}: {shed[t]:.6g} MW of load is shed"
     for t, k in np.argwhere(outcome.fleet.shortfall > 1e-6 * scale.mw) if outcome.fleet else ():
@@ -95,7 +96,7 @@ def _shortages(day: MarketDay, rules: Rules, scale: Scale, outcome: Outcome) -> 
             f"reserve {day.reserves[k].name} is {outcome.fleet.shortfall[t, k]:.6g} MW short in "
             f"period {day.periods[t]}"
         )
-    if rules.pricing == "lmp" or not day.dsos:
+    if rules.is_nodal or not day.dsos:
         return
     # The grid's loads pay what is left after the DSOs have paid, in each period.
     paid = supply_payments(day, rules, outcome)
@@ -108,6 +109,20 @@ def _shortages(day: MarketDay, rules: Rules, scale: Scale, outcome: Outcome) -> 
             "pay "
             "and can be negative; read total_consumer_cost"
         )
+
+
+def _zone_shortages(day: MarketDay, scale: Scale, outcome: Outcome) -> Iterator[str]:
+    if traded := outcome.unconstrained:
+        served = _shed_mw(traded) - _shed_mw(outcome)
+        for t in np.flatnonzero(served > 1e-6 * scale.mw):
+            yield (
+                f"the transfer limits leave a zone short in period {day.periods[t]}, so its price "
+                f"is the cap; redispatch serves {served[t]:.6g} MW of the load that found no seller"
+            )
+
+
+def _shed_mw(outcome: Outcome) -> Array:
+    return outcome.shed.sum(axis=1) + sum(feeder.shed.sum(axis=1) for feeder in outcome.feeders)
 
 
 def _oddities(day: MarketDay, scale: Scale, outcome: Outcome) -> Iterator[str]:

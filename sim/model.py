@@ -128,7 +128,8 @@ class MarketModel(mesa.Model):
     def _trade(self, game: Game, days: tuple[MarketDay, ...]) -> Trading:
         bids = [Grid.of(d).with_bids(self.participants.map("bid", n)) for n, d in enumerate(days)]
         actual = bids.pop() if game.actual else None
-        trading = self.operator.hold_sessions(bids, game.weights, actual)
+        disclosed = days if game.rules.needs_costs else ()
+        trading = self.operator.hold_sessions(bids, game.weights, actual, disclosed)
         self.participants.do("check_regret", trading.sessions)
         self.participants.do("keep_books", trading.sessions)
         return trading

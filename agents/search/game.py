@@ -14,6 +14,7 @@ from market.outcome import Clearing, Outcome
 from market.records import LOADS, Array, MarketDay, Rules, SolverOptions
 from market.settlement.accounts import Delivery, period_costs, period_revenues
 from market.settlement.costs import production_cost
+from market.settlement.redispatch import redispatch_totals
 from market.settlement.welfare import welfare
 from market.trading import Session, Trading, trade
 
@@ -106,7 +107,9 @@ class Game:
         days = [with_offers(day, offers) for day in self.days]
         held = Commitment.from_code(commitment, days[0]) if commitment else None
         actual = self.actual and with_offers(self.actual, offers)
-        return trade(days, self.weights, self.rules, self.options, actual, held, near=self.days)
+        costs = (*self.days, self.actual) if self.actual else self.days
+        market = days, self.weights, self.rules, self.options, actual, held
+        return trade(*market, near=self.days, costs=costs)
 
     def clearings(self, offers: Mapping[str, AnyOffer]) -> list[Clearing]:
         """One for each scenario."""
@@ -139,10 +142,14 @@ class Game:
         outcome, bound, demand = clearing.outcome, clearing.lower_bound, day.demand()
         accounts = session.accounts(real.day)
         profits = {account.agent: account.profit for account in accounts}
-        in_real_time = {}
+        further: dict[str, float] = {}
+        if self.rules.redispatches:
+            further |= redispatch_totals(session.offered, self.rules, outcome)
+        if session.mitigation:
+            further["mitigated_mwh"] = session.mitigated_mwh
         if self.actual:
             shed = outcome_metrics(real.outcome, demand, day.hours)["shed_mwh"]
-            in_real_time["real_time_shed_mwh"] = shed
+            further["real_time_shed_mwh"] = shed
         by_period = {}
         if self.hourly:
             earned = period_revenues(session.offered, self.rules, outcome, session.real_time)
@@ -156,7 +163,7 @@ class Game:
                 "production_cost": production_cost(day, outcome),
                 "consumer_cost": -profits[LOADS],
                 **{k: float(v) for k, v in outcome_metrics(outcome, demand, day.hours).items()},
-                **in_real_time,
+                **further,
                 **welfare(real, self.rules, accounts),
             },
             prices=mean_by_load(outcome.price, demand).tolist(),

@@ -205,7 +205,7 @@ class _RoughDay:
 
         mw = taken.sum(axis=3) + least + self.traded[agent]
         revenue = mw * price
-        if agent in self.day.gencos and rules.pricing != "redispatch" and taken.size:
+        if agent in self.day.gencos and not rules.redispatches and taken.size:
             as_bid = rules.pricing in ("hybrid", "pay_as_bid") and rules.loading <= 0
             held = (blocks.start + taken >= exports - 1e-6) | as_bid
             if held.any():

@@ -15,6 +15,7 @@ from market.problem import islands
 from market.problem.arrays import without_line_limits
 from market.problem.levels import level_limits
 from market.problem.scale import Scale
+from market.problem.zones import zones_of
 from market.records import Array, MarketDay, Rules
 from market.settlement.payments import contract_weights
 
@@ -35,7 +36,7 @@ def profit_bound(
     `day` holds its true costs and the others' offers. `best` is the best offer known, which must
     clear, and its profit. Work ends within `tolerance` $ of that, or of what the method can show.
     """
-    if why_no_bound(day, agent, levers[1]):
+    if why_no_bound(day, agent, levers[1]) or why_not_under(rules, day):
         return np.inf
     whole = kept(day), kept(with_offers(day, {agent: best[0]}))
     day, scale = whole[0], Scale.of(day, rules)
@@ -74,6 +75,17 @@ def why_no_bound(day: MarketDay, agent: str, highest: Offer) -> str:
     return ""
 
 
+def why_not_under(rules: Rules, day: MarketDay) -> str:
+    """What the bound does not cover in these rules, or "" if it covers all."""
+    if rules.mitigation != "none":
+        return "mitigation replaces offers, the rivals' too, depending on the prices they lead to"
+    if rules.redispatches and zones_of(day, rules).several:
+        return "the market has several zones"
+    if rules.redispatches_at_cost:
+        return f'redispatch is settled at "{rules.redispatch_at}", and not at the offers'
+    return ""
+
+
 def _contracts(day: MarketDay, agent: str) -> tuple[dict[str, Array], float]:
     """The agent's MW on each bus's price, and what it is paid at the strikes."""
     own = [contract for contract in day.contracts if contract.owner == agent]
@@ -86,12 +98,12 @@ def _contracts(day: MarketDay, agent: str) -> tuple[dict[str, Array], float]:
 
 def _island(leader: Leader, offered: MarketDay, goal: float, tolerance: float) -> float:
     rules, extra = leader.rules, ROUNDING * len(offered.periods) - leader.fixed_cost
-    if rules.pricing == "redispatch" and len(leader.sides[0]):
+    if rules.redispatches and len(leader.sides[0]):
         extra += _redispatch_margin(leader)
         leader = replace(leader, day=without_line_limits(leader.day))
         offered = without_line_limits(offered)
     least = least_cost(offered, rules)
-    hybrid = rules.pricing not in ("lmp", "redispatch")
+    hybrid = not (rules.is_nodal or rules.redispatches)
     if hybrid and (rules.loading <= 0 or may_be_relaxed(leader)):
         return price_taking_bound(leader) + extra
     leader = replace(leader, shedding=not hybrid)

@@ -82,8 +82,15 @@ def off_the_floor(problem: Problem, mw: Array, lowest: Array) -> PriceAim:
     )
 
 
-def lowest_nodal_prices(problem: Problem, duals: Point, line_price: Array) -> tuple[Point, Array]:
-    """The lowest dual prices of a least-cost dispatch, and the lines' prices, given any duals."""
+def lowest_nodal_prices(
+    problem: Problem,
+    duals: Point,
+    line_price: Array,
+    reluctance: Array | None = None,
+    lowest: Array | None = None,
+) -> tuple[Point, Array]:
+    """The lowest dual prices of a least-cost dispatch, and the lines' prices, given any duals.
+    `reluctance` weighs each line's price too, and `lowest` stands in for the price floor."""
     mw, periods = duals.mw, problem.periods
     flows, buses = problem.flows(mw), len(problem.trading)
     if _are_the_only_prices(problem, duals, np.abs(flows) >= problem.network.limit - 1e-6):
@@ -99,16 +106,21 @@ def lowest_nodal_prices(problem: Problem, duals: Point, line_price: Array) -> tu
         effect = direction[:, None] * problem.ptdf[line]
         matrix = Matrix.of(effect, period * buses, periods * buses).transposed()
         # The sum of the trading buses' prices; a line that need not be priced is not.
-        cost = 1e-4 - effect[:, problem.is_bus].sum(axis=1)
+        weight = 0.0 if reluctance is None else reluctance[line]
+        cost = 1e-4 + weight - effect[:, problem.is_bus].sum(axis=1)
         mcp_cost = np.full(periods, float(problem.is_bus.sum()))
         # Congestion can force a nodal price below the floor, but no lower than it has to.
-        usual = np.tile(np.where(problem.is_bus, problem.rules.price_floor, -np.inf), (periods, 1))
+        usual = np.zeros((periods, buses)) + (
+            problem.rules.price_floor if lowest is None else lowest
+        )
+        usual[:, ~problem.is_bus] = -np.inf
         for floor in (usual, np.minimum(usual, duals.price - 10 * miss)):
             spreads = _Spreads(matrix, cost, mcp_cost, -unbounded, unbounded, floor, nodal=True)
             if found := _support(problem, mw, spreads, near, miss):
                 aim = off_the_floor(problem, mw, found[0].price[:, problem.is_bus])
                 if aim.raises:
                     lifted = _aimed(spreads, aim, period, effect[:, problem.is_bus])
+                    lifted = replace(lifted, cost=lifted.cost + _LIFT * weight)
                     found = _support(problem, mw, lifted, near, miss) or found
                 line_price = np.zeros_like(flows)
                 np.add.at(line_price, (period, line), direction * found[1])

@@ -23,15 +23,13 @@ class LeastCost:
     feeder_shed: tuple[Array, ...]  # by period and node
 
 
-def least_cost(
-    day: MarketDay, rules: Rules, *, line_limits: bool = True, mw_unit: float = 1.0
-) -> LeastCost:
+def least_cost(day: MarketDay, rules: Rules, *, mw_unit: float = 1.0) -> LeastCost:
     """Shed load only where it cannot be served at the price cap. `mw_unit` is for messages."""
     for last_resort in (None, Kind.SHED):
         problem = build_problem(day, rules, last_resort)
         if problem is None or (last_resort is None and _is_short(problem)):
             continue
-        found = _solve(problem if line_limits else problem.without_line_limits())
+        found = _solve(problem)
         if found and (last_resort or _highest_price(found) <= rules.price_cap):
             return set_shed_aside(found, mw_unit) if last_resort else found
     raise explain_failure(day, rules, mw_unit)
@@ -80,18 +78,23 @@ def _solve(problem: Problem) -> LeastCost | None:
     if priced is None:
         return None
     point, line_price = priced
+    return LeastCost(
+        problem,
+        with_ties_shared(problem, point, line_price, limits),
+        point.mcp[:, None] - problem.network.congestion_prices(line_price),
+        no_shed,
+    )
+
+
+def with_ties_shared(problem: Problem, point: Point, line_price: Array, limits: Limits) -> Point:
+    """A line that has a price stays full."""
     flows, binds = problem.flows(point.mw), np.abs(line_price) > INDIFFERENT
     limits = replace(
         limits,
         flow_lower=np.where(binds, flows, limits.flow_lower),
         flow_upper=np.where(binds, flows, limits.flow_upper),
     )
-    return LeastCost(
-        problem,
-        share_ties(problem, point, limits, keep_payment=False),
-        point.mcp[:, None] - problem.network.congestion_prices(line_price),
-        no_shed,
-    )
+    return share_ties(problem, point, limits, keep_payment=False)
 
 
 def node_prices(problem: Problem, point: Point, dso: int) -> Array:

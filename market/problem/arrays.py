@@ -151,9 +151,6 @@ class Problem:
     def feeder_slack(self, mw: Array) -> Array:
         return self.feeder_limits.room - mw @ self.feeder_matrix.T
 
-    def without_line_limits(self) -> "Problem":
-        return replace(self, network=network_of(without_line_limits(self.day)))
-
     def within(self, low: Array, high: Array) -> tuple["Problem", Mask]:
         """The problem with each unit's output in a band, in place of ramps and reserves; and the
         resources that it keeps."""

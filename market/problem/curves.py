@@ -1,7 +1,7 @@
 """Units' offers as runs of blocks, each with a straight marginal price."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from math import inf
 from operator import attrgetter
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from market.records import Array, Index, Mask, Rules, Unit
+from market.records import Array, CostStep, Index, Mask, Rules, Unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ def blocks_of(units: Sequence[Unit], rules: Rules, periods: int, ample: float) -
     least, most, a, b = (table(periods, units, name) for name in names)
     most[np.isinf(most)] = ample
     consumes = least.min(axis=0) < 0
-    unit, start, end, rise = _pieces(units, rules, consumes.tolist())
+    unit, start, end, rise = _pieces_by_period(units, rules, consumes.tolist(), periods)
     first, cap = start == -inf, np.full(len(unit), rules.offer_cap)
     cap[end <= 0] = min(rules.offer_cap, rules.price_cap)
     if any(bids := [own.is_bid for own in units]):
@@ -115,6 +115,22 @@ def _in_parts(units: Sequence[Unit], unit: Index, edges: Array, periods: int) ->
     return moved
 
 
+def _pieces_by_period(
+    units: Sequence[Unit], rules: Rules, consumes: list[bool], periods: int
+) -> tuple[Index, Array, Array, Array]:
+    """As `_pieces`, where a step may differ from period to period."""
+    steps = [(g, step) for g, unit in enumerate(units) for step in unit.steps]
+    if not any(isinstance(step.rise, np.ndarray) for _, step in steps):
+        return _pieces(units, rules, consumes)
+    highest = (tuple(CostStep(s.from_mw, float(np.max(s.rise))) for s in u.steps) for u in units)
+    fixed = [replace(unit, steps=own) for unit, own in zip(units, highest, strict=True)]
+    unit, start, end, _ = _pieces(fixed, rules, consumes)
+    rise = np.zeros((periods, len(unit)))
+    for g, step in steps:
+        rise[:, (unit == g) & (start >= step.from_mw)] += np.reshape(step.rise, (-1, 1))
+    return unit, start, end, rise
+
+
 def _pieces(
     units: Sequence[Unit], rules: Rules, consumes: list[bool]
 ) -> tuple[Index, Array, Array, Array]:
@@ -127,7 +143,8 @@ def _pieces(
         start, rise = -inf, 0.0
         for edge in sorted(edges):
             pieces += g, start, edge, rise
-            start, rise = edge, sum([step.rise for step in unit.steps if step.from_mw <= edge])
+            below = [step.rise for step in unit.steps if step.from_mw <= edge]
+            start, rise = edge, float(sum(below))
         pieces += g, start, inf, rise
     numbers, starts, ends, rises = np.array(pieces).reshape(-1, 4).T
     return numbers.astype(np.intp), starts, ends, rises

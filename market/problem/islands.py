@@ -175,8 +175,9 @@ def join(day: MarketDay, parts: Sequence[tuple[MarketDay, Outcome]]) -> Outcome:
         relaxation=relaxation,
         least_cost=nested("least_cost"),
         unconstrained=nested("unconstrained"),
-        **{name: gather(name, "storage", 0.0) for name in BY_STORE},
-        **{name: gather(name, "links", 0.0) for name in ("sent", "sent_back")},
+        **of_stores,
+        sent=gather("sent", "links", 0.0),
+        sent_back=gather("sent_back", "links", 0.0),
         fleet=_joined_fleet(day, parts) if day.has_fleet_limits else None,
     )
 

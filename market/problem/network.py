@@ -156,6 +156,6 @@ def network_of(day: MarketDay) -> Network:
 _built = lru_cache(maxsize=8)(Network)  # a search clears the same grid thousands of times
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def ptdf_of(network: Network, buses: tuple[int, ...]) -> Array:
     return network.ptdf(np.array(buses, dtype=np.intp))

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from market.outcome import Outcome
+from market.problem.zones import on_own_links, zones_of
 from market.records import LOADS, Array, MarketDay, Rules
 from market.settlement import payments
 from market.settlement.costs import dso_cost, link_cost, stock_costs, store_costs, unit_costs
@@ -50,8 +51,8 @@ def settle(
     outcome: Outcome,
     real_time: Delivery | None = None,
 ) -> tuple[Account, ...]:
-    """One account for each GENCO and DSO, one for the loads and, under lmp, the rent. What links
-    cost is paid from the rent's account, which other rules then have too."""
+    """One account for each GENCO and DSO, one for the loads and, under lmp or between zones,
+    the rent. What links cost is paid from the rent's account, which other rules then have too."""
     delivered = real_time or Delivery(true_day, outcome)
     revenue = period_revenues(offered_day, rules, outcome, real_time)
     cost = period_costs(rules, *delivered)
@@ -67,8 +68,14 @@ def settle(
         if real_time:
             changes = (change for _, change in deviations(offered_day, outcome, real_time))
             left += _collected(true_day, real_time.outcome.price, changes)
+    has_zones = bool(outcome.unconstrained) and zones_of(offered_day, rules).several
+    if has_zones and outcome.unconstrained:
+        # The loads bear all of redispatch, and so any change in what the links cost.
+        traded = on_own_links(offered_day, outcome.unconstrained)
+        left += _collected(true_day, outcome.price, positions(offered_day, traded))
+        left -= float(link_cost(offered_day, traded).sum())
     loads = Account(LOADS, "loads", -sum(account.revenue for account in accounts) - left, 0.0)
-    if rules.is_nodal or any(link.cost or link.reverse_cost for link in true_day.links):
+    if rules.is_nodal or has_zones or any(k.cost or k.reverse_cost for k in true_day.links):
         return (*accounts, loads, Account(CONGESTION_RENT, "rent", left, of_links))
     return (*accounts, loads)
 
@@ -81,7 +88,7 @@ def period_revenues(
     of_units += payments.uplift(day, rules, outcome) / len(day.periods)
     found = _by_agent(
         ([unit.owner for unit in day.units], of_units),
-        ([store.owner for store in day.storage], payments.store_revenue(day, outcome)),
+        ([store.owner for store in day.storage], payments.store_revenue(day, rules, outcome)),
         ([dso.name for dso in day.dsos], payments.dso_revenue(day, rules, outcome)),
         ([c.owner for c in day.contracts], payments.contract_revenue(day, outcome)),
     )

@@ -8,13 +8,8 @@ import numpy as np
 from market.outcome import ClearingError, Outcome
 from market.problem.curves import table
 from market.records import Array, Contract, Dso, MarketDay, Rules, Unit
-from market.settlement.costs import (
-    extra_offered_cost,
-    link_cost,
-    offered_costs,
-    stock_costs,
-    store_costs,
-)
+from market.settlement.costs import link_cost, offered_costs
+from market.settlement.redispatch import Redispatch
 
 
 def bus_columns(day: MarketDay, records: Sequence[Unit] | Sequence[Dso]) -> list[int]:
@@ -23,13 +18,13 @@ def bus_columns(day: MarketDay, records: Sequence[Unit] | Sequence[Dso]) -> list
 
 
 def unit_revenue(day: MarketDay, rules: Rules, outcome: Outcome) -> Array:
-    """By period and unit. Must-run output is paid the MCP, and redispatch its offer."""
+    """By period and unit. Must-run output is paid the MCP, and redispatch as its rule says."""
     columns = bus_columns(day, day.units)
     traded = outcome.unconstrained or outcome
     revenue = outcome.price[:, columns] * traded.dispatch
     if outcome.unconstrained:
-        revenue += extra_offered_cost(day.units, rules, traded.dispatch, outcome.dispatch)
-    elif not rules.is_nodal:
+        return revenue * day.hours + Redispatch(day, rules, outcome).of_units()
+    if not rules.is_nodal:
         must_run = np.maximum(table(len(day.periods), day.units, "min_mw"), 0.0)
         revenue += (outcome.mcp - outcome.price)[:, columns] * must_run
     return revenue * day.hours
@@ -40,35 +35,30 @@ def dso_revenue(day: MarketDay, rules: Rules, outcome: Outcome) -> Array:
     redispatch then sheds."""
     price = outcome.price[:, bus_columns(day, day.dsos)]
     revenue = np.zeros_like(price)
-    for d, (dso, final) in enumerate(zip(day.dsos, outcome.feeders, strict=True)):
+    for d, final in enumerate(outcome.feeders):
         traded = (outcome.unconstrained or outcome).feeders[d]
         revenue[:, d] = price[:, d] * ((final.shed - traded.shed).sum(axis=1) - traded.import_mw)
-        if outcome.unconstrained:
-            moved = extra_offered_cost(dso.units, rules, traded.dispatch, final.dispatch)
-            revenue[:, d] += moved.sum(axis=1)
+    if outcome.unconstrained and day.dsos:
+        moved = map(Redispatch(day, rules, outcome).of_dso, range(len(day.dsos)))
+        return revenue * day.hours + np.column_stack(list(moved))
     return revenue * day.hours
 
 
-def store_revenue(day: MarketDay, outcome: Outcome) -> Array:
-    """By period and store on the grid. Redispatch is paid the spread that it asked for, and the
-    end value of the energy that it uses."""
+def store_revenue(day: MarketDay, rules: Rules, outcome: Outcome) -> Array:
+    """By period and store on the grid."""
     if not day.storage:
         return np.zeros((len(day.periods), 0))
-    position, traded = (
-        {bus.name: i for i, bus in enumerate(day.buses)},
-        outcome.unconstrained or outcome,
-    )
-    price = outcome.price[:, [position[store.node] for store in day.storage]]
-    moved = store_costs(day.storage, outcome.discharge - traded.discharge, day.hours)
-    moved += stock_costs(day.storage, outcome.soc) - stock_costs(day.storage, traded.soc)
-    return price * (traded.discharge - traded.charge) * day.hours + moved
+    position, traded = {bus.name: i for i, bus in enumerate(day.buses)}, outcome.unconstrained
+    price, sold = outcome.price[:, [position[s.node] for s in day.storage]], traded or outcome
+    revenue = price * (sold.discharge - sold.charge) * day.hours
+    return revenue + Redispatch(day, rules, outcome).of_stores() if traded else revenue
 
 
 def supply_payments(day: MarketDay, rules: Rules, outcome: Outcome) -> Array:
     """By period: to the GENCOs for energy, less from the DSOs, and for the use of links."""
     paid = unit_revenue(day, rules, outcome) @ [not unit.is_bid for unit in day.units]
     paid = paid + dso_revenue(day, rules, outcome).sum(axis=1)
-    return paid + store_revenue(day, outcome).sum(axis=1) + link_cost(day, outcome)
+    return paid + store_revenue(day, rules, outcome).sum(axis=1) + link_cost(day, outcome)
 
 
 def operator_payment(day: MarketDay, rules: Rules, outcome: Outcome) -> float:
@@ -83,8 +73,12 @@ def reserve_revenue(day: MarketDay, outcome: Outcome) -> Array:
 
 
 def offered_profit(day: MarketDay, rules: Rules, outcome: Outcome) -> Array:
-    """By unit, over the day: from energy and reserves, less its costs as offered."""
+    """By unit, over the day: from energy and reserves, less its costs as offered. A change
+    that is settled at true cost counts at that, or uplift would pay the markup on it."""
     revenue = unit_revenue(day, rules, outcome) + reserve_revenue(day, outcome)
+    if rules.redispatches_at_cost and outcome.unconstrained:
+        revenue -= Redispatch(day, rules, outcome).extra_costs()
+        outcome = outcome.unconstrained
     return (revenue - offered_costs(day.units, rules, outcome.dispatch, day.hours)).sum(axis=0)
 
 

@@ -30,6 +30,15 @@ class Audit:
         self.dso_bus: Index = np.array(bus_columns(day, day.dsos), dtype=np.intp)
         self._tables: dict[tuple[int, str], Array] = {}
 
+    def of(self, day: MarketDay, rules: Rules) -> "Audit":
+        """The audit of another stage of this day, in the same units."""
+        if day is self.day and rules is self.rules:
+            return self
+        other = Audit(day, rules, self.scale)
+        if day.units is self.day.units and day.dsos is self.day.dsos and rules is self.rules:
+            other.blocks = self.blocks
+        return other
+
     def table(self, records: Sequence[Any], name: str) -> Array:
         """One field of some of the day's records, by period and record."""
         key = id(records), name

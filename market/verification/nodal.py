@@ -18,8 +18,10 @@ def posted(audit: Audit, prices: Array) -> Array:
 def check_nodal_prices(audit: Audit, outcome: Outcome) -> None:
     day, grid, price = audit.day, audit.grid, posted(audit, outcome.price)
     audit.require(np.where(np.isfinite(price), 0.0, np.nan), 0.0, "the price of bus", day.buses)
+    # The lines see the prices before any premium on a zone's net export.
+    premium = 0 * price if outcome.premium is None else outcome.premium
     size = np.maximum(grid.at_ends(1 / np.abs(grid.reactance[None])), 1e-12)
-    pull = grid.outflow(grid.drop(price) / grid.reactance) / size
+    pull = grid.outflow(grid.drop(price + premium) / grid.reactance) / size
     full = np.hstack([sign * outcome.flow >= grid.limit - 10 * audit.mw for sign in (1, -1)])
     side = np.flatnonzero(full.any(axis=0))
     line, sign = side % max(len(day.lines), 1), np.where(side < len(day.lines), 1.0, -1.0)
@@ -31,7 +33,7 @@ def check_nodal_prices(audit: Audit, outcome: Outcome) -> None:
         pull = _unexplained(audit, -pull, grid.outflow(pushes / grid.reactance) / size, met)
     audit.require(np.abs(pull), audit.price, "the nodal price of bus", day.buses)
     if day.links:
-        _check_link_prices(audit, outcome, price)
+        _check_link_prices(audit, outcome, price, premium)
 
 
 def _met_after_outages(audit: Audit, flow: Array) -> tuple[Array, Mask]:
@@ -46,10 +48,11 @@ def _met_after_outages(audit: Audit, flow: Array) -> tuple[Array, Mask]:
     return np.reshape([row for _, row in found], (-1, len(lines))), met
 
 
-def _check_link_prices(audit: Audit, outcome: Outcome, price: Array) -> None:
-    """A link is full where sending pays, and idle where it does not."""
+def _check_link_prices(audit: Audit, outcome: Outcome, price: Array, premium: Array) -> None:
+    """A link is full where sending pays, and idle where it does not. It moves net exports by what
+    is metered at its start."""
     links, ends = audit.day.links, audit.grid.links
-    start, end = price[:, ends.start], price[:, ends.end]
+    start, end = price[:, ends.start] + ends.drop(premium), price[:, ends.end]
     ways = (outcome.sent, "", start, end), (outcome.sent_back, "reverse_", end, start)
     for (mw, way, here, there), (least, most) in zip(ways, link_limits(audit), strict=True):
         margin = there * audit.table(links, f"{way}efficiency") - here

@@ -13,7 +13,7 @@ from market.verification.fleet import check_fleet
 from market.verification.topology import map_of
 
 
-def check_physics(audit: Audit, outcome: Outcome, *, line_limits: bool = True) -> None:
+def check_physics(audit: Audit, outcome: Outcome) -> None:
     day, grid = audit.day, audit.grid
     _check_units(audit, day.units, outcome.dispatch)
     load = audit.table(day.buses, "load_mw")
@@ -36,7 +36,6 @@ def check_physics(audit: Audit, outcome: Outcome, *, line_limits: bool = True) -
     if day.lines:
         error = np.abs(grid.unexplained_flow(outcome.flow))
         audit.require(error, audit.mw, "the DC flow on line", day.lines)
-    if line_limits:
         audit.require(np.abs(outcome.flow) - grid.limit, audit.mw, "the limit of line", day.lines)
         excess = grid.worst_after_outage(outcome.flow)
         audit.require(excess, audit.mw, "the limit after an outage of line", day.lines)

@@ -51,8 +51,9 @@ def regrets(audit: Audit, outcome: Outcome) -> dict[str, float]:
         position = map_of(dso).position
         prices.append(feeder.value[:, [position[unit.bus] for unit in dso.units]])
         owners += [dso.name] * len(dso.units)
-        # The hybrid rules keep the least-cost shed load, so there it is no choice.
-        found[dso.name] = _of_loads(audit, dso, feeder, may_shed=outcome.least_cost is None)
+        # The hybrid rules and a zone's redispatch keep the least-cost shed load: it is no choice.
+        may_shed = outcome.least_cost is None and outcome.premium is None
+        found[dso.name] = _of_loads(audit, dso, feeder, may_shed=may_shed)
         at_stores = feeder.value[:, [position[store.node] for store in dso.storage]]
         found[dso.name] += _of_storage(audit, dso.storage, feeder, at_stores).sum()
     mw = np.hstack([outcome.dispatch, *(feeder.dispatch for _, feeder in feeders)])

@@ -21,7 +21,7 @@ from scenarios.uncertainty.sampling import source_faults, source_notes
 
 
 def check_settings(inputs: Inputs, findings: Findings) -> None:
-    findings.add(*_price_range(inputs), *_profile_values(inputs))
+    findings.add(*_price_range(inputs), *_unzoned_buses(inputs), *_profile_values(inputs))
     if not inputs.faulty & {"generators", "grid_storage", "dsos"}:
         findings.add(*_mergers(inputs), *_agent_names(inputs))
     if not inputs.faulty & {"simulation.start", "simulation.days", "profiles"}:
@@ -32,7 +32,9 @@ def check_settings(inputs: Inputs, findings: Findings) -> None:
         if faults := list(source_faults(inputs, day)):
             findings.add(*faults)
             return
-    for doubt in (*_idle_keys(inputs), *_short_days(inputs), *source_notes(inputs)):
+    for doubt in (*_idle_keys(inputs), *_idle_rules(inputs), *_short_days(inputs)):
+        findings.warn(doubt)
+    for doubt in source_notes(inputs):
         findings.warn(doubt)
 
 
@@ -42,6 +44,31 @@ def _price_range(inputs: Inputs) -> Iterator[Fault]:
         if cap is not None and cap <= market.price_floor:
             cause = f"{cap:g} must be above market.price_floor, {market.price_floor:g}"
             yield inputs.fault(f"market.{name}", cause)
+
+
+def _unzoned_buses(inputs: Inputs) -> Iterator[Fault]:
+    buses = inputs.tables["buses"]
+    if inputs.settings.market.pricing == "zonal" and any(row["zone"] for row in buses):
+        for row in islice((row for row in buses if not row["zone"]), FAULTS_PER_FILE):
+            cause = f"bus {shown(row['bus'])} has no zone, but other buses have"
+            yield row.fault("zone", cause, 'Under market.pricing = "zonal" every bus needs one')
+
+
+def _idle_rules(inputs: Inputs) -> Iterator[Fault]:
+    market = inputs.settings.market
+    is_zonal, mitigates = market.pricing == "zonal", market.mitigation != "none"
+    if is_zonal and len({row["zone"] for row in inputs.tables["buses"]}) < 2:
+        cause = 'buses.csv has one zone, so "zonal" is the same as "redispatch"'
+        yield inputs.fault("market.pricing", cause, "Name two or more in its column zone")
+    needs = {
+        "transfer_share": ('market.pricing = "zonal"', is_zonal),
+        "redispatch_at": ("redispatch", is_zonal or market.pricing == "redispatch"),
+        "conduct_threshold": ("market.mitigation", mitigates),
+        "impact_threshold": ("market.mitigation", mitigates),
+    }
+    for name, (what, present) in needs.items():
+        if not present and getattr(market, name) != type(market).model_fields[name].default:
+            yield inputs.fault(f"market.{name}", f"has no effect without {what}")
 
 
 def _mergers(inputs: Inputs) -> Iterator[Fault]:

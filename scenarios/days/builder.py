@@ -58,7 +58,7 @@ class DayBuilder:
         day = MarketDay(
             periods=self.periods,
             hours=self.time.hours,
-            buses=tuple(Bus(row["bus"], self._load(row, shapes)) for row in tables["buses"]),
+            buses=tuple(Bus(r["bus"], self._load(r, shapes), r["zone"]) for r in tables["buses"]),
             lines=self.lines,
             units=(
                 *(units[row["name"]] for row in tables["generators"]),

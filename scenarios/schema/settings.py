@@ -6,13 +6,21 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from market.records import CommitmentRule, Method, Pricing, RelaxationRule
+from market.records import (
+    CommitmentRule,
+    Method,
+    MitigationRule,
+    Pricing,
+    RedispatchRule,
+    RelaxationRule,
+)
 from scenarios.schema import limits
 from scenarios.schema.agent_settings import LEVERS, Agents, AgentSettings, Share, Strategy
 from scenarios.schema.keys import AnySpelling, Count, Day, MayBeUnset, Number, Section, key
 from scenarios.schema.stamps import DateOrder
 
 Price = Annotated[Number, Field(ge=-limits.PRICE, le=limits.PRICE)]
+Margin = Annotated[Number, Field(ge=0, le=limits.PRICE)]
 Scale = Annotated[Number, Field(ge=0, le=1000)]
 PERIOD_MINUTES = (15, 30, 60)
 LONG_PERIOD_MINUTES = (120, 180, 240, 360, 480, 720)  # only where simulation.period_minutes asks
@@ -92,6 +100,22 @@ class Market(Section):
     )
     relaxation: Annotated[RelaxationRule, AnySpelling] = key(
         "every_bus", "How far prices may fall in a relaxed period; `nodal` is the narrower rule"
+    )
+    transfer_share: Number = key(
+        0.7, "Under `zonal`, the share of the lines' ratings that zones may trade", ge=0, le=1000
+    )
+    redispatch_at: Annotated[RedispatchRule, AnySpelling] = key(
+        "offer", "How redispatch is chosen and paid"
+    )
+    mitigation: Annotated[MitigationRule, AnySpelling] = key(
+        "none",
+        "Whether offers far above cost are replaced where they raise prices",
+    )
+    conduct_threshold: Margin = key(
+        10.0, "An offer fails on conduct if it is more than this above its true cost", "$/MWh"
+    )
+    impact_threshold: Margin = key(
+        5.0, "Such offers are replaced where that lowers a price by more than this", "$/MWh"
     )
     real_time: bool = key(False, "Clear again against actuals.csv, and settle the differences")
     currency: Annotated[str, AfterValidator(_currency)] = key(

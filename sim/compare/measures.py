@@ -53,7 +53,7 @@ MEASURES = {
     "dso_surplus": Measure(
         "DSOs' surplus", "$", "The worth of the feeders' load, less the DSOs' cost."
     ),
-    "rent": Measure("Congestion rent", "$", "What nodal prices leave with the operator."),
+    "rent": Measure("Congestion rent", "$", "What nodal or zonal prices leave with the operator."),
     "carbon_revenue": Measure(
         "Carbon revenue", "$", "What the carbon price raises. It is a part of production cost."
     ),
@@ -65,6 +65,13 @@ MEASURES = {
     ),
     "uplift": Measure("Uplift", "$", "What committed units lack to cover their offered costs."),
     "reserve_payment": Measure("Reserves", "$", "What the loads pay for reserves."),
+    "redispatch_cost": Measure(
+        "Cost of redispatch", "$", "Paid for raised output, less what lowered output pays back."
+    ),
+    "redispatch_mwh": Measure("Redispatch", "MWh", "The energy that is raised after the market."),
+    "mitigated_mwh": Measure(
+        "Mitigated output", "MWh", "Made by units whose offers were replaced by their costs."
+    ),
     "real_time_payment": Measure(
         "Real-time payment",
         "$",
@@ -156,4 +163,7 @@ OPTIONAL = (
     "uplift",
     "reserve_payment",
     "responsive_mwh",
+    "redispatch_cost",
+    "redispatch_mwh",
+    "mitigated_mwh",
 )

@@ -23,7 +23,8 @@ DAY_TABLES = _columns(
         congested_hours curtailed_mwh emissions_t hhi lerner pivotal_hours hours periods
         total_consumer_cost welfare consumer_surplus genco_profit dso_surplus rent responsive_mwh
         contract_payment uplift reserve_payment commitment_cost commitment_bound commitment_seconds
-        real_time_payment real_time_cost carbon_revenue {" ".join(WELFARE_BASIS)} stored_value""",
+        real_time_payment real_time_cost carbon_revenue {" ".join(WELFARE_BASIS)} stored_value
+        redispatch_mwh redispatch_cost mitigated_mwh""",
     scenarios="date scenario weight status operator_payment production_cost lower_bound gap",
     settlement="date agent revenue cost profit role",
     offers="date agent behaviour slope markup withhold regret",
@@ -57,6 +58,10 @@ PERIOD_TABLES = _columns(
     outage_flows="time scenario line outage mw limit_mw",
     real_time="time scenario agent name bus day_ahead_mw mw price revenue",
     real_time_prices="time scenario bus price shed_mw",
+    redispatch="time scenario kind unit owner bus traded_mw mw change_mw nodal_price payment",
+    zones="time scenario zone price traded_export_mw export_mw",
+    transfers="time scenario from_zone to_zone mw limit_mw",
+    mitigation="time scenario market unit owner offer cost at_mw price_fall mw",
 )
 
 # What a sweep adds when asked for each policy's deviations or equilibrium.

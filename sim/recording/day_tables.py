@@ -12,6 +12,7 @@ from market.records import LOADS, MarketDay, Rules
 from market.settlement import payments
 from market.settlement.accounts import CONGESTION_RENT, Delivery, deviations, worth
 from market.settlement.costs import link_cost, production_cost, stored_value
+from market.settlement.redispatch import redispatch_totals
 from market.settlement.welfare import load_mwh, welfare
 from market.trading import Session, Trading
 from sim.recording.columns import COLUMNS, WELFARE_BASIS, Row, Tables, row_of
@@ -75,6 +76,8 @@ def _scenario_figures(day: MarketDay, real_day: MarketDay, session: Session) -> 
         **welfare(real, session.rules, session.accounts(real_day)),
         **_welfare_basis(real, session.rules),
         **_further_payments(session),
+        **redispatch_totals(session.offered, session.rules, clearing.outcome),
+        "mitigated_mwh": session.mitigated_mwh,
         "real_time_cost": production_cost(*real) if session.real_time else nan,
         "stored_value": stored_value(*real),
         "dso_cost": nan,  # only the DSOs know it, and they keep their books by the day

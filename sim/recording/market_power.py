@@ -8,7 +8,8 @@ import numpy as np
 
 from market.outcome import Outcome
 from market.records import Array, MarketDay, Rules, Unit
-from market.settlement.costs import extra_offered_cost, fleets
+from market.settlement.costs import fleets
+from market.settlement.redispatch import Redispatch
 from market.trading import Session
 
 AT_LIMIT = 1e-7  # of the unit's highest output
@@ -44,10 +45,11 @@ class _Supply:
         self.revenue += float(sold @ price)
         self.margin += float(sold @ margin)
 
-    def add_raised(self, unit: Unit, offer: Unit, rules: Rules, mw: Array, final: Array) -> None:
-        """Output that redispatch adds is paid its offer, not the market's price."""
+    def add_raised(self, unit: Unit, mw: Array, final: Array, payment: Array) -> None:
+        """`payment` is what redispatch pays an hour for the change from `mw` to `final`."""
         before, after = np.maximum(mw, 0.0), np.maximum(np.maximum(mw, final), 0.0)
-        paid = float(extra_offered_cost([offer], rules, before[:, None], after[:, None]).sum())
+        share = np.divide(after - before, final - mw, out=0 * mw, where=final > mw)
+        paid = float(payment @ share)
         cost = replace(unit, on=None, cost_c=0.0).hourly_cost
         margin = paid - float((cost(after) - cost(before)).sum())
         self.revenue += paid
@@ -104,20 +106,22 @@ def _supply_by_agent(
     names = [*day.gencos, *sorted(dso.name for dso in day.dsos)]
     supply = {name: _Supply(np.zeros(len(day.periods))) for name in names}
     traded = outcome.unconstrained or outcome
+    changes = Redispatch(offered, rules, outcome).changes() if outcome.unconstrained else ()
+    paid = {change.name: change.payment for change in changes if change.kind == "unit"}
     markets: list[tuple[Any, Array, Array]] = [(day.buses, traded.price, traded.dispatch)]
     markets += [
         (dso.nodes, feeder.price, feeder.dispatch)
         for dso, feeder in zip(day.dsos, traded.feeders, strict=True)
     ]
-    for (places, prices, bought), (units, _), (offers, output) in zip(
-        markets, fleets(day, outcome), fleets(offered, outcome), strict=True
+    for (places, prices, bought), (units, output) in zip(
+        markets, fleets(day, outcome), strict=True
     ):
         price = dict(zip((place.name for place in places), prices.T, strict=True))
-        for unit, offer, mw, final in zip(units, offers, bought.T, output.T, strict=True):
+        for unit, mw, final in zip(units, bought.T, output.T, strict=True):
             if not unit.is_bid:
                 supply[unit.owner].add(unit, mw, price[unit.bus], final)
                 if (final > mw).any():
-                    supply[unit.owner].add_raised(unit, offer, rules, mw, final)
+                    supply[unit.owner].add_raised(unit, mw, final, paid[unit.name] / day.hours)
     return supply
 
 

@@ -18,6 +18,7 @@ TOTALS = (
     *("max_regret", "hours", "periods", "seconds"),
     *("total_consumer_cost", "welfare", *PARTS, "responsive_mwh", "contract_payment", "uplift"),
     *("reserve_payment", "real_time_payment", "real_time_cost", *WELFARE_BASIS, "stored_value"),
+    *("redispatch_mwh", "redispatch_cost", "mitigated_mwh"),
 )
 FIRST_TOTALS = TOTALS[: TOTALS.index("seconds") + 1]  # those that every release has stored
 # How days combine, where it is not by their sum. Scenarios combine likewise, times their weight.

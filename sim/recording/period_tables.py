@@ -9,6 +9,7 @@ from market.records import Array, Dso, MarketDay, Unit
 from market.trading import Session
 from sim.recording.columns import Row, Tables
 from sim.recording.fleet_tables import add_fleet
+from sim.recording.intervention_tables import add_mitigation, add_redispatch
 from sim.recording.rows import NEGLIGIBLE_MW, Rows, blank_if_unlimited, by_period
 from sim.recording.trade_tables import add_trade
 
@@ -40,6 +41,8 @@ def period_tables(number: int, day: MarketDay, session: Session) -> Tables:
         rows.add_feeder(dso, feeder)
     add_trade(rows, session)
     add_fleet(rows, session)
+    add_redispatch(rows, session)
+    add_mitigation(rows, session)
     rows.tables["relaxations"] = [
         (time, number, cause)
         for time, cause in zip(day.periods, outcome.relaxed, strict=True)

@@ -18,7 +18,8 @@ DECIMALS = 9
 # Columns that are text even when they look like numbers or like "NA".
 TEXT_COLUMNS = frozenset(
     "date time agent role behaviour bus line unit owner dso node from_node to_node storage "  # noqa: SIM905
-    "status cause message error policy verdict bid link reserve outage name".split()
+    "status cause message error policy verdict bid link reserve outage name kind "
+    "zone from_zone to_zone market".split()
 )
 
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.

@@ -12,11 +12,11 @@ from market.settlement.welfare import PARTS, load_mwh
 
 def with_todays_welfare(answer: Answer, game: Game) -> Answer | None:
     """None if too little was saved, so that the day must clear again. No earlier format has
-    emissions or real-time shed load, and the first lacks the cost to all consumers."""
+    emissions, redispatch or real-time shed load, and the first lacks the cost to all consumers."""
     if isinstance(answer, Failure) or "carbon_revenue" in answer.metrics:
         return answer
     old, day = answer.metrics, game.days[0]
-    if np.any(day.carbon_price) or game.actual:
+    if np.any(day.carbon_price) or game.actual or game.rules.redispatches:
         return None
     if "total_consumer_cost" not in old and (day.dsos or old["shed_mwh"]):
         return None

@@ -30,6 +30,7 @@ _DERIVED = {
         for column in ("responsive_mwh", "contract_payment", "uplift", "reserve_payment")
     },
     ("days", "stored_value"): "0.0",
+    ("days", "mitigated_mwh"): "0.0",
     **{("grid_storage", column): "0.0" for column in ("inflow_mw", "spill_mw", "loss_mw")},
 }
 

@@ -8,7 +8,7 @@ from agents.search.deviations import Deviation
 from agents.search.mixtures import Mixtures, combinations, rivals_of
 from agents.search.study import Study
 from agents.strategies import Game, Payoff
-from market.best_reply.bound import profit_bound, why_no_bound
+from market.best_reply.bound import profit_bound, why_no_bound, why_not_under
 from market.offers import AnyOffer, Offer, with_offers
 from market.outcome import ClearingError
 from sim.workers import Pool
@@ -43,7 +43,8 @@ def _why_no_bound(study: Study, agent: str) -> str:
         return "only a GENCO's profit is bounded"
     if game.actual:
         return "the market has a real-time stage"
-    return why_no_bound(game.days[0], agent, _ends(study, agent)[1])
+    day = game.days[0]
+    return why_not_under(game.rules, day) or why_no_bound(day, agent, _ends(study, agent)[1])
 
 
 def _ends(study: Study, agent: str) -> tuple[Offer, Offer]:

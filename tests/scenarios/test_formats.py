@@ -128,7 +128,10 @@ def test_writing_loses_nothing(tmp_path):
         write_scenario(tmp_path, {}, {})
 
 
-@pytest.mark.parametrize("name", sorted(set(bundled_scenarios()) - {"thermal4", "valley"}))
+OUR_OWN = {"thermal4", "valley", "north-south", "ieee14-34-zones"}
+
+
+@pytest.mark.parametrize("name", sorted(set(bundled_scenarios()) - OUR_OWN))
 def test_bundled_networks_are_the_reference_ones(name, shared_cases):
     ours, theirs = load_scenario(name), load_scenario(shared_cases / name)
     assert not ours.warnings + theirs.warnings

@@ -19,7 +19,9 @@ BUSES = Table(
     (
         text("bus", "Name"),
         *LOAD_COLUMNS,
-        text("zone", "A label that reserves can name", required=False),
+        text(
+            "zone", "Its price zone under `zonal` pricing. Reserves can name it too", required=False
+        ),
         number("x", "", -1e9, 1e9, "Its place on the map: longitude, or any unit", None),
         number("y", "", -1e9, 1e9, "Latitude, or the same unit", None),
     ),
