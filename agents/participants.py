@@ -8,7 +8,7 @@ from typing import ClassVar
 import mesa
 
 from agents.market_operator import Bid
-from agents.strategies import Fixed, Situation, Strategy
+from agents.strategies import EquilibriumPlay, Fixed, Situation, Strategy
 from agents.strategies.best_response import BestResponse
 from agents.strategies.knowledge import LastDay
 from agents.strategies.roth_erev import RothErev
@@ -108,8 +108,8 @@ class Participant(mesa.Agent, ABC):
 
     def learn(self, trading: Trading) -> None:
         self.strategy.learn(daily_part(self.offer), self.ledger.profit)
-        if type(self.strategy) in (Fixed, RothErev, BestResponse):  # they never look
-            return
+        if type(self.strategy) in (Fixed, RothErev, BestResponse, EquilibriumPlay):
+            return  # they never look
         self.last_day = LastDay.of(self.name, trading, self.ledger.profit)
         if observe := getattr(self.strategy, "observe", None):
             observe(self.last_day)

@@ -12,7 +12,7 @@ import numpy as np
 
 from agents.market_operator import Grid, OperatorAgent
 from agents.participants import DsoAgent, GencoAgent, Participant
-from agents.strategies import Game, Situation, Strategy, make_strategy, ranges_of
+from agents.strategies import EquilibriumPlay, Game, Situation, Strategy, make_strategy, ranges_of
 from agents.strategies.knowledge import LastDay
 from agents.strategies.q_learning import QLearning
 from market.horizon import State
@@ -23,7 +23,10 @@ from scenarios import InputError, Scenario
 from sim.games import game_of
 from sim.recording.columns import Tables
 from sim.recording.day_tables import day_tables, on_another_date
+from sim.recording.equilibrium_tables import DayEquilibrium, with_equilibrium
 from sim.results.store import Entry
+from sim.search.daily_equilibrium import DailyEquilibrium
+from sim.workers import Pool
 
 _MARKET = ""  # in the saved state, beside the agents' names
 _REPORTED = {
@@ -48,6 +51,7 @@ class MarketModel(mesa.Model):
     """Plays a scenario's days from `first_day`, going on from `state` if there is one.
 
     It keeps only the latest day, in `entry`, so its memory does not grow with the run.
+    `pool` serves the search for each day's equilibrium, if any agent plays that.
     """
 
     def __init__(
@@ -57,6 +61,7 @@ class MarketModel(mesa.Model):
         first_day: date | None = None,
         state: Mapping[str, Any] | None = None,
         records: bool = True,
+        pool: Pool | None = None,
     ) -> None:
         super().__init__(rng=scenario.settings.simulation.seed)
         self.case = scenario  # newer Mesa has a `scenario` attribute of its own
@@ -78,6 +83,9 @@ class MarketModel(mesa.Model):
             else:
                 kind(self, name, settings.behaviour, make_strategy(settings))
         self.participants = self.agents.select(agent_type=Participant)
+        self._players = self.participants.select(lambda a: isinstance(a.strategy, EquilibriumPlay))
+        self._equilibria = DailyEquilibrium(scenario, self._players.get("name"), pool, records)
+        self.equilibrium: DayEquilibrium | None = None  # the latest day's
         if state:
             self._restore(state)
 
@@ -96,8 +104,7 @@ class MarketModel(mesa.Model):
         self.game, date = game, today.isoformat()
         days = (*game.days, game.actual) if game.actual else game.days
         self.participants.do("receive_forecast", days)
-        known = replace(game, actual=None)
-        self.participants.do(lambda agent: agent.choose_offer(self._situation(agent, today, known)))
+        self._choose_offers(today, game)
 
         offers = {agent.name: agent.offer for agent in self.participants}
         if earlier := self._cleared.get(tuple(offers.values())):
@@ -114,6 +121,9 @@ class MarketModel(mesa.Model):
             trading = self._trade(game, days)
             tables = day_tables(date, game, trading, self._collect()) if self.records else {}
             self._remember(tuple(offers.values()), trading, tables)
+        if self.equilibrium and self.records:
+            carried = self.case.carries_state and self.days_played > 0
+            tables = with_equilibrium(tables, date, self.equilibrium, offers, carried)
         self.participants.do("learn", trading)
 
         self.yesterday = {name: daily_part(offer) for name, offer in offers.items()}
@@ -124,6 +134,18 @@ class MarketModel(mesa.Model):
         self._keep_recent(offers)
         if self.records:
             self.entry = Entry(date, tables, self._state())
+
+    def _choose_offers(self, today: date, game: Game) -> None:
+        """Agents at equilibrium choose last, and know the offers of the others."""
+        known = replace(game, actual=None)
+        others = [agent for agent in self.participants if agent not in self._players]
+        for agent in others:
+            agent.choose_offer(self._situation(agent, today, known))
+        if len(self._players):
+            self.equilibrium = self._equilibria.against({a.name: a.offer for a in others}, game)
+            for agent in self._players:
+                agent.strategy.mixture = self.equilibrium.mixtures[agent.name]
+                agent.choose_offer(self._situation(agent, today, known))
 
     def _trade(self, game: Game, days: tuple[MarketDay, ...]) -> Trading:
         bids = [Grid.of(d).with_bids(self.participants.map("bid", n)) for n, d in enumerate(days)]

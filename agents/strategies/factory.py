@@ -4,6 +4,7 @@ from typing import Any
 
 from agents.search.offer_space import Ranges
 from agents.strategies.best_response import BestResponse
+from agents.strategies.equilibrium import EquilibriumPlay
 from agents.strategies.protocol import Fixed, Strategy
 from agents.strategies.q_learning import QLearning
 from agents.strategies.roth_erev import RothErev
@@ -44,4 +45,6 @@ def make_strategy(settings: Any) -> Strategy:
         )
     if settings.behaviour == "best_response":
         return BestResponse(settings.inertia, settings.response_budget)
+    if settings.behaviour == "equilibrium":
+        return EquilibriumPlay()
     return Fixed(fixed_offer(settings))

@@ -16,7 +16,7 @@ from scenarios.schema.keys import (
 )
 from scenarios.schema.limits import PRICE
 
-Behaviour = Literal["truthful", "fixed", "roth_erev", "best_response", "q_learning"]
+Behaviour = Literal["truthful", "fixed", "roth_erev", "best_response", "q_learning", "equilibrium"]
 LEVERS = ("slope", "markup", "withhold")
 
 Slope = Annotated[Number, Field(ge=0, le=1e4)]

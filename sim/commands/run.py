@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
     ):
         if not pool.is_serial and not days_are_independent(scenario):
             why = "State carries over" if scenario.carries_state else "Agents learn"
-            console.print(f"{why}, so days run in turn. Workers serve only deviation checks.")
+            console.print(f"{why}, so days run in turn. Workers serve only searches.")
         run_into(folder, pool, strategies)
     with in_currency(scenario.rules.currency):
         fleet = scenario.rules.commitment
@@ -57,6 +57,7 @@ def run(args: argparse.Namespace) -> None:
             console.print(NOTES[fleet])
         _print_agents(folder.path)
         _print_assessment(folder.path, scenario)
+        _print_conduct(folder.path, scenario)
     _print_warnings(folder.path)
     options.finish(args, folder.path)
 
@@ -105,7 +106,25 @@ def _print_days(folder: Path, title: str) -> None:
         )
         for row in rows
     )
-    print_table(title, header, cells)
+    print_table(_flagged(folder, title), header, cells)
+
+
+def _flagged(folder: Path, title: str) -> str:
+    """For a table of totals."""
+    from sim.results.csv_tables import read_table
+    from sim.results.equilibrium_days import no_equilibrium_mark
+
+    missed = read_table(folder, "days", usecols=["no_equilibrium_days"]).sum().item()
+    return f"{title} ({mark})" if (mark := no_equilibrium_mark(missed)) else title
+
+
+def _print_conduct(folder: Path, scenario: "Scenario") -> None:
+    if any(scenario.agent_settings(name).behaviour == "equilibrium" for name in scenario.agents):
+        from sim.compare.conduct import Conduct, print_conduct
+        from sim.results.stored import StoredResults
+
+        if conduct := Conduct.read(StoredResults(folder)):
+            print_conduct(conduct)
 
 
 def _print_agents(folder: Path) -> None:
@@ -115,7 +134,9 @@ def _print_agents(folder: Path) -> None:
     totals = accounts.groupby("agent", sort=False)[["revenue", "cost", "profit"]].sum()
     rows = ((agent, *map(number, figures)) for agent, *figures in totals.itertuples())
     print_table(
-        "Settlement", ("Agent", priced("Revenue $"), priced("Cost $"), priced("Profit $")), rows
+        _flagged(folder, "Settlement"),
+        ("Agent", priced("Revenue $"), priced("Cost $"), priced("Profit $")),
+        rows,
     )
     if len(checks := read_table(folder, "deviation_checks")):
         best = checks.loc[checks.groupby("date")["gain"].idxmax()].tail(_DAYS_SHOWN)
@@ -130,7 +151,7 @@ def _print_assessment(folder: Path, scenario: "Scenario") -> None:
 
     if not scenario.settings.strategy.assess_every:
         behaviours = {scenario.agent_settings(name).behaviour for name in scenario.agents}
-        if behaviours - {"truthful", "fixed"}:
+        if behaviours - {"truthful", "fixed", "equilibrium"}:
             console.print("\n--set strategy.assess_every=N measures play against equilibrium.")
         return
     checks = read_table(folder, "play_checks")

@@ -1,13 +1,22 @@
 """A comparison in words and cells, for the terminal and the report alike."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from math import isnan
+from typing import Any
 
 from sim.compare.comparison import Comparison
 from sim.compare.measures import MARKS, POLICY_FLAGS, display_order, measure_of
 from sim.console import console, number, print_table, warn
 from sim.money import in_currency, priced
+
+CONDUCTS = ("Truthful offers", "At equilibrium", "As drawn")
+CONDUCTS_EXPLAINED = (
+    "At equilibrium is the expectation over the agents' mixed strategies. As drawn is what the "
+    "offers that they drew led to."
+)
+MAIN_METRICS = ("consumer_cost", "genco_profit", "welfare")
 
 _POLICIES_PRINTED = 24
 _POLICIES_NAMED = 6
@@ -33,17 +42,58 @@ def entries(comparison: Comparison) -> dict[str, dict[str, Entry]]:
     for row in levels.itertuples():
         decimals = measure_of(row.metric).decimals
         interval = _plus_minus(row.ci_high - row.mean, decimals)
-        table[row.metric][row.policy] = Entry(number(row.mean, decimals), interval=interval)
-    for row in comparison.differences.itertuples():
-        decimals = measure_of(row.metric).decimals
         table[row.metric][row.policy] = Entry(
-            number(row.value, decimals),
-            signed(row.difference, decimals),
-            "" if isnan(row.percent) or not row.difference else f"{signed(row.percent, 2)} %",
-            _plus_minus(row.ci_high - row.difference, decimals),
-            "".join(MARKS[flag][0] for flag in row.flags.split() if flag in MARKS),
+            number(row.mean, decimals), interval=interval, marks=_letters(row.flags)
         )
+    for row in comparison.differences.itertuples():
+        table[row.metric][row.policy] = _entry(row._asdict())
     return table
+
+
+def _entry(row: Mapping[str, Any], prefix: str = "") -> Entry:
+    value, difference, percent, high, flags = (
+        row[prefix + name] for name in ("value", "difference", "percent", "ci_high", "flags")
+    )
+    decimals = measure_of(row["metric"]).decimals
+    return Entry(
+        number(value, decimals),
+        signed(difference, decimals),
+        "" if isnan(percent) or not difference else f"{signed(percent, 2)} %",
+        _plus_minus(high - difference, decimals),
+        _letters(flags),
+    )
+
+
+def _letters(flags: str) -> str:
+    return "".join(MARKS[flag][0] for flag in flags.split() if flag in MARKS)
+
+
+def side_by_side(comparison: Comparison) -> dict[str, dict[str, list[Entry]]]:
+    """By metric, then policy: an entry for each of CONDUCTS. The baseline comes first."""
+    drawn, base = entries(comparison), comparison.baseline
+    table: dict[str, dict[str, list[Entry]]] = {}
+    for row in comparison.side_by_side.to_dict("records"):
+        metric, decimals = row["metric"], measure_of(row["metric"]).decimals
+        as_drawn = drawn.get(metric, defaultdict(Entry))
+        levels = [
+            Entry(number(row["truthful_baseline"], decimals)),
+            Entry(number(row["equilibrium_baseline"], decimals), marks=as_drawn[base].marks),
+            as_drawn[base],
+        ]
+        own = [_entry(row, "truthful_"), _entry(row, "equilibrium_"), as_drawn[row["policy"]]]
+        table.setdefault(metric, {base: levels})[row["policy"]] = own
+    return table
+
+
+def reversals(comparison: Comparison) -> Iterator[str]:
+    """Where the firms' answer turns a policy's effect on consumers round."""
+    rows = comparison.side_by_side
+    for row in rows[(rows["metric"] == "consumer_cost") & rows["reversed"]].itertuples():
+        first, then = ("less", "more") if row.truthful_difference < 0 else ("more", "less")
+        yield (
+            f"Under {row.policy}, consumers pay {first} than in the baseline with truthful "
+            f"offers, and {then} at equilibrium."
+        )
 
 
 def signed(value: float, decimals: int = 2) -> str:
@@ -77,7 +127,9 @@ def cautions(comparison: Comparison) -> Iterator[str]:
 
 
 def marks_used(comparison: Comparison) -> list[tuple[str, str]]:
-    used = {flag for flags in comparison.differences["flags"] for flag in flags.split()}
+    columns = [table["flags"] for table in (comparison.differences, comparison.metrics)]
+    columns += [comparison.side_by_side[f"{side}_flags"] for side in ("truthful", "equilibrium")]
+    used = {flag for column in columns for flags in column for flag in flags.split()}
     return [MARKS[flag] for flag in MARKS if flag in used]
 
 
@@ -114,6 +166,7 @@ def _print_tables(comparison: Comparison) -> None:
         print_table(f"Differences from {base}" if others else base, header, rows)
     if len(others) > len(shown):
         console.print(f"{len(others) - len(shown)} more policies are left out: see the tables.")
+    _print_side_by_side(comparison, shown)
     if replicated:
         console.print(
             "± is the 95 % confidence interval over replications, paired for differences."
@@ -124,8 +177,21 @@ def _print_tables(comparison: Comparison) -> None:
         warn(caution)
 
 
+def _print_side_by_side(comparison: Comparison, shown: list[str]) -> None:
+    if not (table := side_by_side(comparison)):
+        return
+    base, (key, names) = comparison.baseline, short_names(comparison)
+    for metric in (name for name in MAIN_METRICS if name in table):
+        rows = [(f"{names[base]} (baseline)", *map(_level, table[metric][base]))]
+        rows += [(names[p], *map(_change, table[metric][p])) for p in shown if p in table[metric]]
+        print_table(measure_of(metric).title, (key or "Policy", *CONDUCTS), rows)
+    console.print(CONDUCTS_EXPLAINED)
+    for sentence in reversals(comparison):
+        console.print(sentence)
+
+
 def _level(entry: Entry) -> str:
-    return f"{entry.value} {entry.interval}".strip()
+    return f"{f'[{entry.marks}]' if entry.marks else ''} {entry.value} {entry.interval}".strip()
 
 
 def _change(entry: Entry) -> str:

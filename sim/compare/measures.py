@@ -25,6 +25,20 @@ MEASURES = {
         "What the transmission loads pay, rent, contracts, reserves and uplift included. Shed "
         "load is not valued in it.",
     ),
+    "expected_consumer_cost": Measure(
+        "Consumers' cost, expected",
+        "$",
+        "At each day's equilibrium, averaged over all the ways in which the draws could fall.",
+    ),
+    "truthful_consumer_cost": Measure(
+        "Consumers' cost, truthful", "$", "On the same days, had every agent offered truthfully."
+    ),
+    "no_equilibrium_days": Measure(
+        "Days with no equilibrium",
+        "",
+        "The closest offers found were played on them. They count in every total.",
+        0,
+    ),
     "total_consumer_cost": Measure(
         "All consumers' cost",
         "$",
@@ -138,8 +152,17 @@ MARKS = {
     "ownership": ("o", "ownership differs, so the agent may not hold the same units"),
     "different_loads": ("l", "the loads differ, so welfare cannot be compared"),
     "not_converged": ("e", "a search found no equilibrium"),
+    "no_equilibrium": ("x", "includes days on which no equilibrium was found"),
+    "within_draws": ("d", "no larger than the draws from mixed strategies could make it"),
+    "within_epsilon": ("p", "no larger than the ε left in the equilibria could make it"),
     "within_range": ("r", "inside the range of the equilibria found, so its sign is not settled"),
 }
+
+# With any of these, a difference is not shown to be real.
+DOUBTS = frozenset(
+    "below_gap not_significant different_days not_converged different_loads "  # noqa: SIM905
+    "within_draws within_epsilon".split()
+)
 
 
 def measure_of(metric: str) -> Measure:

@@ -3,10 +3,10 @@
 import tempfile
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import nan
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -14,11 +14,14 @@ from scenarios import InputError
 from sim.compare.measures import MEASURES
 from sim.recording.metrics import FIRST_TOTALS, summarise
 from sim.results.earlier_welfare import DAY_FIGURES
+from sim.results.equilibrium_days import EquilibriumDays
 from sim.results.stored import StoredResults
 from sim.results.welfare_scale import revalued_days, revalued_equilibria, settings_of
 
 _DAYS = f"date status {' '.join((*FIRST_TOTALS, *DAY_FIGURES))}"
 _SETTLEMENT = "date agent role profit"
+
+View = Literal["truthful", "expected"]
 
 
 @dataclass
@@ -30,6 +33,16 @@ class Replication:
     converged: bool = True
     equilibrium: pd.DataFrame | None = None
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # over its equilibria
+    played: EquilibriumDays | None = None  # if agents played each day's equilibrium
+    is_drawn: bool = True  # whether its figures depend on the agents' draws
+
+    def seen_as(self, conduct: View) -> "Replication":
+        """The same days of a run at equilibrium, with truthful offers or in expectation."""
+        assert self.played is not None
+        profits = self.played.profits.rename(columns={f"{conduct}_profit": "profit"})
+        roles = self.settlement[["agent", "role"]].drop_duplicates()
+        days, played = getattr(self.played, conduct), self.played if conduct == "expected" else None
+        return Replication(self.seed, days, profits.merge(roles), played=played, is_drawn=False)
 
     def metrics(self, dates: Collection[str], value_of_lost_load: float) -> dict[str, float]:
         days = revalued_days(self.days[self.days["date"].isin(dates)], value_of_lost_load)
@@ -68,6 +81,14 @@ class Policy:
     @property
     def price_cap(self) -> float:
         return settings_of(self.keys).market.price_cap
+
+    @property
+    def is_at_equilibrium(self) -> bool:
+        return all(run.played for run in self.replications.values())
+
+    def seen_as(self, conduct: View) -> "Policy":
+        runs = {number: run.seen_as(conduct) for number, run in self.replications.items()}
+        return replace(self, replications=runs)
 
     @property
     def dates(self) -> set[str]:
@@ -130,7 +151,8 @@ def _run(results: StoredResults, label: str) -> Policy:
     if days.empty:
         raise InputError(f"{results.path} has no finished day to compare")
     seed = results.description["settings"]["simulation"]["seed"]
-    policy.replications[1] = Replication(seed, days, results.table("settlement", _SETTLEMENT))
+    settlement, played = results.table("settlement", _SETTLEMENT), EquilibriumDays.read(results)
+    policy.replications[1] = Replication(seed, days, settlement, played=played.get(1))
     if len(days) < planned:
         policy.problems.append(f"only {len(days)} of its {planned} days are finished")
     return policy
@@ -146,6 +168,7 @@ def _sweep(results: StoredResults, prefix: str) -> list[Policy]:
     settlement = _by_run(results, "settlement", _SETTLEMENT)
     deviations = _by_run(results, "deviations", "agent gain", needed=False)
     equilibria = _by_run(results, "equilibria", "agent status epsilon profit", needed=False)
+    played = EquilibriumDays.read(results)
     policies = []
     for label, runs in summary.groupby("policy", sort=False):
         plan = plans.get(runs["run"].iloc[0], {"values": {}, "days": 0})
@@ -165,7 +188,9 @@ def _sweep(results: StoredResults, prefix: str) -> list[Policy]:
                 continue
             if run.run not in settlement:
                 raise InputError(f"{results.path}: settlement.csv lacks the rows of run {run.run}")
-            replication = Replication(run.seed, days[run.run], settlement[run.run])
+            replication = Replication(
+                run.seed, days[run.run], settlement[run.run], played=played.get(run.run)
+            )
             _add_analysis(replication, deviations.get(run.run), equilibria.get(run.run))
             policy.replications[run.replication] = replication
         policies.append(policy)

@@ -29,7 +29,9 @@ def play_day(model: MarketModel, pool: Pool | None = None) -> Entry:
 def _deviations(model: MarketModel, today: date, pool: Pool | None) -> Found:
     from sim.stability import find_deviations
 
-    offers = {agent.name: agent.offer for agent in model.participants}
+    # An agent that mixes is judged by its mixture, which is all that its rivals know of it.
+    mixtures = model.equilibrium.mixtures if model.equilibrium else {}
+    offers = {agent.name: mixtures.get(agent.name, agent.offer) for agent in model.participants}
     state = model.started_from
     found = find_deviations(model.case, day=today, offers=offers, pool=pool, state=state)
     return {"deviation_checks": found.tables["deviations"].to_dict("records")}

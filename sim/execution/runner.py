@@ -79,7 +79,7 @@ def _day_by_day(
 
     if not days:
         return
-    with closing(MarketModel(scenario, strategies, days[0], state)) as model:
+    with closing(MarketModel(scenario, strategies, days[0], state, pool=pool)) as model:
         model.operator.progress = lambda gap: advance(0, _committing(model.today, gap))
         while model.running:
             yield play_day(model, pool)

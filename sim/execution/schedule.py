@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from agents.strategies import Fixed, make_strategy
+from agents.strategies import EquilibriumPlay, Fixed, make_strategy
 from scenarios import Scenario
 from sim.recording.columns import PERIOD_TABLES, row_of
 from sim.results.store import ANALYSIS, Entry
@@ -19,7 +19,9 @@ from sim.workers import LOOK_AHEAD, Pool
 def days_are_independent(scenario: Scenario) -> bool:
     strategies = (make_strategy(scenario.agent_settings(name)) for name in scenario.agents)
     in_turn = scenario.carries_state or scenario.settings.strategy.assess_every
-    return not in_turn and all(isinstance(strategy, Fixed) for strategy in strategies)
+    return not in_turn and all(
+        isinstance(strategy, Fixed | EquilibriumPlay) for strategy in strategies
+    )
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,12 @@ WELFARE_BASIS = (
     *("grid_load_mwh", "feeder_load_mwh", "grid_shed_mwh", "feeder_shed_mwh"),
 )
 
+# The columns of `days` that are blank unless agents play the day's equilibrium.
+AT_EQUILIBRIUM = (
+    *("solution_kind", "relative_epsilon", "no_equilibrium_days"),
+    *("expected_consumer_cost", "truthful_consumer_cost"),
+)
+
 # Small tables, which a sweep keeps for every run.
 DAY_TABLES = _columns(
     days=f"""date status operator_payment production_cost lower_bound gap relaxed_periods shed_mwh
@@ -36,6 +42,22 @@ DAY_TABLES = _columns(
     shed="time scenario dso bus mw",
     unit_days="date scenario unit owner starts on_hours offered_profit uplift lost_opportunity",
     price_causes="time scenario bus price cause",
+)
+
+# The figures of `days` that another set of offers on the same day has too.
+OUTCOME = tuple(
+    column
+    for column in DAY_TABLES["days"]
+    if column not in ("date", "status", "max_regret", "seconds") and "commitment" not in column
+)
+DAY_TABLES["days"] += AT_EQUILIBRIUM
+DAY_TABLES |= _columns(
+    strategies="date agent offer unit period slope markup withhold probability drawn",
+    truthful_days=f"date carried {' '.join(OUTCOME)}",
+    expected_days=f"date solution_kind no_equilibrium_days {' '.join(OUTCOME)}",
+    equilibrium_profits="""date agent truthful_profit expected_profit gain relative_gain
+        solution_kind""",
+    margins="date metric draw_deviation epsilon_effect",
 )
 
 PERIOD_TABLES = _columns(
@@ -74,7 +96,7 @@ ANALYSIS_TABLES = _columns(
 )
 
 COLUMNS = DAY_TABLES | PERIOD_TABLES | ANALYSIS_TABLES
-FLAGS = frozenset({"relaxed", "simultaneous"})
+FLAGS = frozenset({"relaxed", "simultaneous", "drawn", "carried"})
 
 
 def row_of(table: str, values: dict[str, Any]) -> Row:

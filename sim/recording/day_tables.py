@@ -15,7 +15,7 @@ from market.settlement.costs import link_cost, production_cost, stored_value
 from market.settlement.redispatch import redispatch_totals
 from market.settlement.welfare import load_mwh, welfare
 from market.trading import Session, Trading
-from sim.recording.columns import COLUMNS, WELFARE_BASIS, Row, Tables, row_of
+from sim.recording.columns import AT_EQUILIBRIUM, COLUMNS, WELFARE_BASIS, Row, Tables, row_of
 from sim.recording.fleet_tables import unit_days
 from sim.recording.market_power import market_power
 from sim.recording.metrics import summarise, worst_status
@@ -47,10 +47,22 @@ def day_tables(date: str, game: Game, trading: Trading, agents: list[dict[str, A
     tables["offers"] = [row_of("offers", account) for account in accounts]
     tables["settlement"] = [row_of("settlement", account) for account in accounts]
     tables["settlement"] += _public_accounts(date, sessions)
-    tables["days"] = [
-        row_of("days", {"date": date} | _day_figures(scenarios, accounts) | _commitment(trading))
-    ]
+    day_row = {"date": date} | _day_figures(scenarios, accounts) | _commitment(trading)
+    tables["days"] = [row_of("days", day_row | dict.fromkeys(AT_EQUILIBRIUM))]
     return dict(tables)
+
+
+def day_figures(game: Game, trading: Trading) -> dict[str, Any]:
+    """For offers that were not played: the figures of `days`, and each "profit:AGENT"."""
+    scenarios, profits = [], dict.fromkeys(game.agents, 0.0)
+    for day, session in zip(map(trading.decided, game.days), trading.sessions, strict=True):
+        real_day = trading.decided(game.actual) if game.actual else day
+        scenarios.append(_scenario_figures(day, real_day, session))
+        for account in session.accounts(real_day):
+            if account.agent in profits:
+                profits[account.agent] += session.weight * account.profit
+    dsos = [{"role": "dso", "profit": profits[dso.name]} for dso in game.days[0].dsos]
+    return _day_figures(scenarios, dsos) | {f"profit:{a}": p for a, p in profits.items()}
 
 
 def on_another_date(tables: Tables, date: str) -> Tables:

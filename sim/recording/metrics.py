@@ -11,7 +11,7 @@ from market.outcome import Status
 from market.settlement.welfare import PARTS
 from sim.recording.columns import WELFARE_BASIS
 
-TOTALS = (
+TOTALS: tuple[str, ...] = (
     *("operator_payment", "production_cost", "consumer_cost", "dso_cost", "mean_price"),
     *("max_price", "price_spread", "congested_hours", "curtailed_mwh", "emissions_t", "shed_mwh"),
     *("relaxed_periods", "hhi", "lerner", "pivotal_hours", "load_mwh", "lower_bound", "gap"),
@@ -21,6 +21,7 @@ TOTALS = (
     *("redispatch_mwh", "redispatch_cost", "mitigated_mwh"),
 )
 FIRST_TOTALS = TOTALS[: TOTALS.index("seconds") + 1]  # those that every release has stored
+TOTALS += ("expected_consumer_cost", "truthful_consumer_cost", "no_equilibrium_days")
 # How days combine, where it is not by their sum. Scenarios combine likewise, times their weight.
 _AVERAGED_BY = {
     "mean_price": "load_mwh",
@@ -40,6 +41,14 @@ def relative_gap(payment: float, lower_bound: float, cost: float) -> float:
     return float(np.maximum(payment - lower_bound, 0.0)) / (
         max(abs(payment), min(abs(cost), 1.0)) or 1.0
     )
+
+
+def shares_in_total(days: pd.DataFrame, metric: str) -> pd.Series:
+    """How much a change in each day's figure can move the figure of all these days."""
+    if metric not in _AVERAGED_BY:
+        return pd.Series(1.0, days.index)
+    basis = days[_AVERAGED_BY[metric]]
+    return basis / basis.sum()
 
 
 def summarise(days: pd.DataFrame, weights: Iterable[float] | None = None) -> dict[str, float]:

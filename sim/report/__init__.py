@@ -8,11 +8,13 @@ import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
 from scenarios.schema.columns import spelling
+from sim.compare.conduct import Conduct
 from sim.money import in_currency
 from sim.report import charts
 from sim.report.about import plain_page
 from sim.report.backtest import backtest_page
 from sim.report.comparison import comparison_page
+from sim.report.conduct import with_conduct
 from sim.report.network_map import NetworkMap
 from sim.report.page import Figure, Page, fill, render
 from sim.report.run import run_page
@@ -70,7 +72,7 @@ def summary_html(folder: str | Path, tables: list[str]) -> str:
 
 def _page(results: StoredResults) -> Page:
     pages = {
-        "run": run_page,
+        "run": _run_page,
         "backtest": backtest_page,
         "sweep": comparison_page,
         "compare": comparison_page,
@@ -80,6 +82,11 @@ def _page(results: StoredResults) -> Page:
     page = pages.get(results.kind, plain_page)(results)
     caution = welfare_caution(results.path)
     return replace(page, cautions=[*page.cautions, caution]) if caution else page
+
+
+def _run_page(results: StoredResults) -> Page:
+    page, conduct = run_page(results), Conduct.read(results)
+    return with_conduct(page, conduct) if conduct else page
 
 
 def _figures(page: Page) -> dict[str, Figure | NetworkMap]:

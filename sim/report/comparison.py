@@ -1,6 +1,6 @@
 """The report of a sweep or a comparison."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from math import isnan
 
 import numpy as np
@@ -8,18 +8,19 @@ import pandas as pd
 
 from sim.compare import Comparison, compare, display
 from sim.compare.comparison import NothingToCompareError
-from sim.compare.measures import MARKS, measure_of
+from sim.compare.measures import DOUBTS, MARKS, measure_of
+from sim.compare.side_by_side import one_side
 from sim.console import number
 from sim.money import priced
 from sim.report import about, charts
-from sim.report.canvas import BLUE, GREY, ORANGE
+from sim.report.canvas import BLUE, GREY, ORANGE, PALE_BLUE, RED
 from sim.report.page import Card, Cell, Figure, Page, Section, Table, counted, table
+from sim.results.equilibrium_days import no_equilibrium_mark
 from sim.results.stored import StoredResults
 
 _POLICIES_ACROSS = 5
 _POLICIES_TABULATED = 60
 _AGENTS_DRAWN = 8
-_DOUBTS = {"below_gap", "not_significant", "different_days", "not_converged", "different_loads"}
 _TOPICS = {
     "Costs": (
         "consumer_cost",
@@ -56,7 +57,7 @@ def comparison_page(results: StoredResults) -> Page:
     warnings = _warnings(results)
     if warnings:
         cautions.append("Some runs gave warnings, listed under Failures and warnings.")
-    headline, *verdict = _verdict(comparison)
+    headline, *verdict = *_verdict(comparison), *_truthful_verdict(comparison)
     policies = comparison.policies
     subtitle = (
         counted(len(policies), "policy", "policies"),
@@ -74,6 +75,7 @@ def comparison_page(results: StoredResults) -> Page:
         cautions,
         list(_cards(comparison)),
         [
+            _side_by_side_section(comparison),
             Section("Differences", list(_tables(comparison)), _how_to_read(comparison)),
             *_chart_sections(comparison),
             Section("Policies", [_policy_table(comparison), _settings_table(comparison)]),
@@ -90,24 +92,94 @@ def _same_scenarios(results: StoredResults) -> bool:
 
 def _verdict(comparison: Comparison) -> Iterator[str]:
     differences, base = comparison.differences, comparison.baseline
+    where = ""
+    if len(comparison.side_by_side) and _all_side_by_side(comparison):
+        differences, where = one_side(comparison.side_by_side, "equilibrium"), " at equilibrium"
     bills = differences[differences["metric"] == "consumer_cost"].dropna(subset="difference")
     if bills.empty:
         yield f"There is nothing to compare {base} with, so its own figures are shown."
         return
-    firm = bills[[not _DOUBTS & set(flags.split()) for flags in bills["flags"]]]
+    firm = bills[[not DOUBTS & set(flags.split()) for flags in bills["flags"]]]
     firm = firm[firm["difference"] != 0]
     if firm.empty:
-        yield f"No policy is shown to change consumers' cost from that of {base}."
+        yield f"No policy is shown to change consumers' cost{where} from that of {base}."
     else:
-        yield _sentence(firm.loc[firm["difference"].abs().idxmax()], f" than under {base}")
+        yield _sentence(firm.loc[firm["difference"].abs().idxmax()], f"{where} than under {base}")
     for metric in ("consumer_cost", "production_cost"):
         changes = differences.loc[differences["metric"] == metric, "difference"].dropna()
-        ends = dict.fromkeys(
-            "+" * int(end > 0) + about.dollars(end) for end in (changes.min(), changes.max())
-        )
-        if len(ends) > 1 or metric != "consumer_cost" or firm.empty:
-            span = "between " * (len(ends) > 1) + " and ".join(ends)
-            yield f"{measure_of(metric).label} changes by {span}."
+        span = _span(changes)
+        if span.startswith("between") or metric != "consumer_cost" or firm.empty:
+            yield f"{measure_of(metric).label} changes by {span}{where}."
+
+
+def _all_side_by_side(comparison: Comparison) -> bool:
+    return comparison.side_by_side["policy"].nunique() == len(comparison.policies) - 1
+
+
+def _truthful_verdict(comparison: Comparison) -> Iterator[str]:
+    rows = one_side(comparison.side_by_side, "truthful")
+    if len(changes := rows.loc[rows["metric"] == "consumer_cost", "difference"]):
+        yield f"With truthful offers, consumers' cost changes by {_span(changes)}."
+    yield from display.reversals(comparison)
+
+
+def _span(changes: pd.Series) -> str:
+    ends = dict.fromkeys(
+        "+" * int(end > 0) + about.dollars(end) for end in (changes.min(), changes.max())
+    )
+    return "between " * (len(ends) > 1) + " and ".join(ends)
+
+
+def _side_by_side_section(comparison: Comparison) -> Section:
+    entries, base = display.side_by_side(comparison), comparison.baseline
+    key, names = display.short_names(comparison)
+
+    def rows(metrics: Iterable[str]) -> Iterator[tuple[Cell | str, ...]]:
+        for metric in metrics:
+            for policy, own in entries[metric].items():
+                if policy == base:
+                    cells = (Cell(e.value, e.interval, e.marks) for e in own)
+                    yield measure_of(metric).title, f"{names[base]} (baseline)", *cells
+                else:
+                    yield "", names[policy], *map(_difference_cell, own)
+
+    header = ("Figure", key or "Policy", *display.CONDUCTS)
+    main = [metric for metric in entries if metric in display.MAIN_METRICS]
+    rest = [metric for metric in entries if metric not in main]
+    caption = _marks_caption(comparison)
+    blocks = [
+        *(_side_by_side_chart(comparison, metric) for metric in main[:2]),
+        table("The main figures", header, rows(main), "ll", caption, folded=False),
+        table("All other figures", header, rows(rest), "ll", caption, folded=True),
+    ]
+    return Section("With truthful offers and at equilibrium", blocks, display.CONDUCTS_EXPLAINED)
+
+
+def _side_by_side_chart(comparison: Comparison, metric: str) -> Figure:
+    rows, measure = comparison.side_by_side, measure_of(metric)
+    _, names = display.short_names(comparison)
+    values, groups = {}, []
+    for row in rows[rows["metric"] == metric].itertuples():
+        name = _values_only(names[row.policy])
+        doubted = DOUBTS & set(row.equilibrium_flags.split())
+        values[row.policy, f"{name}, truthful"] = row.truthful_difference
+        values[row.policy, f"{name}, equilibrium"] = row.equilibrium_difference
+        groups += [
+            ("Truthful offers", PALE_BLUE),
+            ("At equilibrium, not shown to be real", GREY) if doubted else ("At equilibrium", BLUE),
+        ]
+    return charts.bars(
+        f"{measure.label}, side by side",
+        "Difference from the baseline under the same conduct.",
+        pd.Series(values).droplevel(0),
+        measure.unit,
+        groups=groups,
+        name_length=30,
+    )
+
+
+def _marks_caption(comparison: Comparison) -> str:
+    return " ".join(f"{mark}: {meaning}." for mark, meaning in display.marks_used(comparison))
 
 
 def _sentence(row: pd.Series, against: str) -> str:
@@ -121,15 +193,18 @@ def _sentence(row: pd.Series, against: str) -> str:
         details.append("resting on relaxed periods")
     if "shed" in row["flags"].split():
         details.append("with load shed")
+    if "no_equilibrium" in row["flags"].split():
+        details.append("including days with no equilibrium")
     aside = f" ({'; '.join(details)})" if details else ""
     return f"Under {row['policy']}, consumers pay {change}{against}{aside}."
 
 
 def _cards(comparison: Comparison) -> Iterator[Card]:
     means = comparison.metrics.set_index(["policy", "metric"])["mean"][comparison.baseline]
+    mark = no_equilibrium_mark(means.get("no_equilibrium_days", 0))
     for metric in ("consumer_cost", "production_cost", "mean_price", "congested_hours"):
         if metric in means:
-            yield about.card(metric, means[metric], "in the baseline")
+            yield about.card(metric, means[metric], f"in the baseline{mark and f', which {mark}'}")
 
 
 def _how_to_read(comparison: Comparison) -> str:
@@ -149,7 +224,7 @@ def _tables(comparison: Comparison) -> Iterator[Table | None]:
     key, names = display.short_names(comparison)
     others = [label for label in names if label != base]
     shown = others[:_POLICIES_TABULATED]
-    caption = " ".join(f"{mark}: {meaning}." for mark, meaning in display.marks_used(comparison))
+    caption = _marks_caption(comparison)
     if len(shown) < len(others):
         caption += f" Of {len(others):,} policies the first {len(shown)} are tabulated here."
     for first in range(0, max(len(shown), 1), _POLICIES_ACROSS):
@@ -157,7 +232,7 @@ def _tables(comparison: Comparison) -> Iterator[Table | None]:
         rows = (
             (
                 Cell(measure_of(metric).title),
-                Cell(row[base].value, row[base].interval),
+                Cell(row[base].value, row[base].interval, row[base].marks),
                 *(_difference_cell(row[policy]) for policy in group),
             )
             for metric, row in entries.items()
@@ -251,8 +326,10 @@ def _values_only(label: str) -> str:
 
 
 def _look(flags: set[str]) -> tuple[str, str]:
-    if flags & _DOUBTS:
+    if flags & DOUBTS:
         return "Not shown to be a real difference", GREY
+    if "no_equilibrium" in flags:
+        return "Includes days with no equilibrium", RED
     if flags & {"relaxed", "shed"}:
         return "Rests on relaxed periods or shed load", ORANGE
     return "Not flagged", BLUE
@@ -264,7 +341,7 @@ def _policy_table(comparison: Comparison) -> Table | None:
             row.policy,
             about.span(row.first_day, row.last_day),
             *(str(row.days), str(row.replications), number(row.open_gap)),
-            "baseline" if row.baseline else row.flags.replace(" ", ", ").replace("_", " "),
+            ", ".join(["baseline"] * row.baseline + row.flags.split()).replace("_", " "),
         )
         for row in comparison.policies.itertuples()
     )

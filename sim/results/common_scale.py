@@ -28,6 +28,8 @@ class CommonScale:
     def of(self, name: str, rows: pd.DataFrame) -> pd.DataFrame:
         if name == "days":
             return revalued_days(self._earlier.days(rows), self._value)
+        if name in ("truthful_days", "expected_days"):
+            return revalued_days(rows, self._value)
         if name == "equilibria":
             return revalued_equilibria(self._earlier.equilibria(rows), self._value)
         return rows

@@ -83,7 +83,7 @@ def _summary(description: Mapping[str, Any], store: Store, scale: CommonScale) -
         elif len(store.finished(number)) == run["days"] + bool(task["analysis"]):
             row["status"] = worst_status(days["status"])
             row |= summarise(scale.of("days", days.assign(run=number)))
-            row |= _analysis_summary(store, number) | _profits(store, number)
+            row |= _play_summary(days) | _analysis_summary(store, number) | _profits(store, number)
         rows.append(row)
     return pd.DataFrame(rows, columns=None if rows else ["run", "policy", "status"])
 
@@ -92,6 +92,14 @@ def _profits(store: Store, run: int) -> dict[str, float]:
     accounts = store.table("settlement", run)
     profits = accounts[accounts["role"].isin(["genco", "dso"])].groupby("agent")["profit"].sum()
     return {f"profit:{agent}": profit for agent, profit in profits.items()}
+
+
+def _play_summary(days: pd.DataFrame) -> dict[str, Any]:
+    """The worst day of a run at equilibrium."""
+    kinds = [kind for kind in ("none", "mixed", "pure") if (days["solution_kind"] == kind).any()]
+    if not kinds:
+        return {}
+    return {"solution_kind": kinds[0], "relative_epsilon": days["relative_epsilon"].max()}
 
 
 def _analysis_summary(store: Store, run: int) -> dict[str, Any]:

@@ -1,8 +1,7 @@
 """Offers and mixtures as a table: written by the searches, and read by `--offers`."""
 
 import json
-from collections.abc import Iterator, Mapping
-from dataclasses import astuple
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,6 @@ from market.offers import (
     Offer,
     as_plain,
     can_be_offered,
-    daily_part,
     from_plain,
 )
 from market.records import MarketDay
@@ -26,6 +24,7 @@ from scenarios.reading.offer_rows import read_offer_rows
 from scenarios.reading.typed_rows import Row
 from scenarios.schema.settings import Files
 from sim.console import warn
+from sim.recording.equilibrium_tables import offer_rows
 from sim.results.csv_tables import has_table, table_path
 
 _COLUMNS = ["agent", "offer", "unit", "period", *LEVERS, "probability"]
@@ -33,16 +32,11 @@ _ROUNDED = 0.011  # how far from 1 probabilities may sum, as 0.33 three times do
 
 
 def offers_table(mixtures: Mixtures) -> pd.DataFrame:
-    def rows(offer: AnyOffer) -> Iterator[tuple[Any, ...]]:
-        yield ("", None, *astuple(daily_part(offer)))
-        for unit, periods in offer.units if isinstance(offer, HourlyOffer) else ():
-            yield from ((unit, t, *levers) for t, levers in enumerate(periods, start=1))
-
     table = [
         (agent, number, *row, chance)
         for agent, mixture in mixtures.items()
         for number, (offer, chance) in enumerate(mixture.items(), start=1)
-        for row in rows(offer)
+        for row in offer_rows(offer)
     ]
     return pd.DataFrame(table, columns=_COLUMNS).astype({"period": "Int64"})
 
