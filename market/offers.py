@@ -128,7 +128,7 @@ def _as_usual(unit: Unit) -> Unit:
     """With its usual offer in its costs, so that a later offer does not add it again."""
     if (usual := unit.usual) is None:
         return unit
-    cost_b, cost_c, steps = unit.cost_b + usual.markup, unit.cost_c, unit.steps
+    cost_b, cost_c, steps = unit.cost_b + usual.markup + usual.swing, unit.cost_c, unit.steps
     discount = 0.0 if usual.at_minimum is None else usual.markup - usual.at_minimum
     if usual.freed_minimum_mw and discount > 0:
         cost_b, steps = cost_b - discount, (CostStep(usual.freed_minimum_mw, discount), *steps)

@@ -120,13 +120,14 @@ class Part:
     switches: bool = True  # False only saves time, where no share starts or stops
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class UsualOffer:
     """How a unit usually offers, in $/MWh above its true cost."""
 
     markup: float = 0.0
     at_minimum: float | None = None  # replaces the markup up to the minimum output
     freed_minimum_mw: float = 0.0  # that minimum, where the market does not hold the unit to it
+    swing: float | Array = 0.0  # added to all of its output, by period
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,7 +71,10 @@ def trial(seed: int) -> Trial:
 def network(of: Trial) -> Any:
     net = copy(_template())
     net.update({name: table.copy() for name, table in _tables(net).items() if len(table)})
-    rng, wanted = np.random.default_rng([of.seed, 2]), {v.element for v in trial(of.seed).variations}
+    rng, wanted = (
+        np.random.default_rng([of.seed, 2]),
+        {v.element for v in trial(of.seed).variations},
+    )
     for (element, column), draw in values.PLAIN.items():
         _set(net, element, column, draw(rng, element))
     for element in values.OPTIONAL:

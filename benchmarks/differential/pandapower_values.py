@@ -70,8 +70,14 @@ def build(pp: Any, net: Any) -> None:
 
 
 PRICES = {
-    **{"ext_grid 0": (10, 20), "gen 0": (90, 130), "gen 1": (60, 90), "gen 2": (25, 55)},
-    **{"sgen 1": (5, 50), "load 2": (-80, -25), "storage 0": (-70, -30), "dcline 0": (0, 0)},
+    "ext_grid 0": (10, 20),
+    "gen 0": (90, 130),
+    "gen 1": (60, 90),
+    "gen 2": (25, 55),
+    "sgen 1": (5, 50),
+    "load 2": (-80, -25),
+    "storage 0": (-70, -30),
+    "dcline 0": (0, 0),
 }
 PLAIN: dict[tuple[str, str], Draw] = {
     **{(name, "cp1_eur_per_mw"): between(*span) for name, span in PRICES.items()},

@@ -119,7 +119,7 @@ def write_folder(folder: Path, network: Network, clock: Clock) -> Path:
         rows = {name: dict(row) for name, row in network.items() if row["kind"] == kind}
         columns = list(dict.fromkeys(c for row in rows.values() for c in row if c != "kind"))
         for column in columns:
-            series = {n: row.pop(column) for n, row in rows.items() if np.ndim(row.get(column))}
+            series = {n: row.pop(column) for n, row in rows.items() if np.ndim(row.get(column, 0))}
             if series:
                 cells = zip(times, *series.values(), strict=True)
                 _write_csv(folder / f"{kind}-{column}.csv", ["snapshot", *series], cells)

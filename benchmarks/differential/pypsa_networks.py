@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.differential.pypsa_batches import Batch, Clock, Network, declared
-from benchmarks.differential.pypsa_values import DROPPED_WHOLE, FIXED, KINDS, VALUES, companions, elements
+from benchmarks.differential.pypsa_values import (
+    DROPPED_WHOLE,
+    FIXED,
+    KINDS,
+    VALUES,
+    companions,
+    elements,
+)
 from benchmarks.differential.verdicts import SEEDS_AT_ONCE, Imported, Trial, Variation
 
 SNAPSHOTS = 6

@@ -9,11 +9,19 @@ from benchmarks.differential.draws import Draw, between, one_of
 
 # The elements that are varied, and their kinds.
 KINDS = {
-    **{"c": "buses", "coal": "carriers", "limit": "global_constraints", "town": "loads"},
-    **{"ab": "lines", "ca": "transformers", "shunt": "shunt_impedances", "process": "processes"},
+    "c": "buses",
+    "coal": "carriers",
+    "limit": "global_constraints",
+    "town": "loads",
+    "ab": "lines",
+    "ca": "transformers",
+    "shunt": "shunt_impedances",
+    "process": "processes",
     **dict.fromkeys(("base", "unit", "bid", "well"), "generators"),
     **dict.fromkeys(("cable", "charger", "discharger", "plant"), "links"),
-    **{"battery": "storage_units", "tank": "stores", "cells": "stores"},
+    "battery": "storage_units",
+    "tank": "stores",
+    "cells": "stores",
 }
 FIXED = ("name", "bus", "bus0", "bus1")
 _GROUPS = (

@@ -16,7 +16,7 @@ from market.problem.arrays import without_line_limits
 from market.problem.levels import level_limits
 from market.problem.scale import Scale
 from market.problem.zones import zones_of
-from market.records import Array, MarketDay, Rules
+from market.records import Array, MarketDay, Rules, UsualOffer
 from market.settlement.payments import contract_weights
 
 ROUNDING = 1e-6  # added for each period, in the solvers' units: ten times their tolerance
@@ -118,8 +118,9 @@ def _redispatch_margin(leader: Leader) -> float:
     costs, levers, cap = leader.costs, (leader.lowest, leader.highest), leader.rules.offer_cap
     mw = np.maximum(np.abs(costs.start), np.abs(costs.end))
     steeper = 2 * costs.a * mw * max(abs(offer.slope - 1) for offer in levers)
-    own = (unit.usual for unit in leader.units)
-    usual = np.array([max(abs(u.markup), abs(u.at_minimum or 0.0)) if u else 0.0 for u in own])
+    own = [unit.usual or UsualOffer() for unit in leader.units]
+    usual = np.array([max(abs(u.markup), abs(u.at_minimum or 0.0)) for u in own])
+    usual += [np.max(np.abs(u.swing)) for u in own]
     capped = np.maximum(costs.marginal(costs.upper) - min(cap, leader.rules.price_cap), 0.0)
     markup = max(abs(offer.markup) for offer in levers)
     margin = steeper + markup + usual[costs.unit] + capped

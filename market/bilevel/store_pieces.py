@@ -150,14 +150,15 @@ class Pieces:
 
     def _probed(self, piece: Piece, program: Program, effort: Effort, prices: bool) -> Piece:
         """With the ranges that its own MILP allows."""
-        effort = replace(effort, tolerance=MARGIN, enough=1e-2)
+        effort, x = replace(effort, tolerance=MARGIN, enough=1e-2), piece.x
+        assert x is not None
 
         def least(aim: Array, known: float) -> float:
-            if aim @ piece.x < known + 100 * MARGIN:
+            if aim @ x < known + 100 * MARGIN:
                 return known
             self.solves += 1
             found = solve_mixed(replace(program, cost=aim), self.integer, NO_SQUARES, effort)
-            return max(known, min(found.bound, aim @ piece.x) - MARGIN)
+            return max(known, min(found.bound, float(aim @ x)) - MARGIN)
 
         low, high, price = piece.low.copy(), piece.high.copy(), piece.price
         for j in np.flatnonzero(self.trades):

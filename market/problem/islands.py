@@ -162,6 +162,7 @@ def join(day: MarketDay, parts: Sequence[tuple[MarketDay, Outcome]]) -> Outcome:
         for island, outcome in parts
         for dso, schedule in zip(island.dsos, outcome.feeders, strict=True)
     }
+    of_stores: dict[str, Any] = {name: gather(name, "storage", 0.0) for name in BY_STORE}
     relaxed, relaxation = _joined_relaxations([outcome for _, outcome in parts], periods)
     return Outcome(
         price=gather("price", "buses", np.nan),
@@ -205,7 +206,7 @@ def _joined_fleet(day: MarketDay, parts: Sequence[tuple[MarketDay, Outcome]]) ->
                 _places(island.units, day.units),
                 _places(island.reserves, day.reserves),
             )
-            held[np.ix_(range(periods), units, products)] = own.reserve
+            held[np.ix_(np.arange(periods), units, products)] = own.reserve
             for field in fields(own)[1:]:
                 columns = products if field.name in ("reserve_price", "shortfall") else units
                 getattr(whole, field.name)[:, columns] = getattr(own, field.name) + 0.0

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -119,7 +120,7 @@ def list_resources(day: MarketDay, rules: Rules, last_resort: Kind | None) -> Re
         flat += _last_resorts(places, rules, ample if last_resort == Kind.SPILL else 0.0)
     of_units = np.array(owners, dtype=np.intp).reshape(-1, 3)[blocks.unit].T
     labels = np.full(len(blocks.unit), Kind.BLOCK.value), *of_units, np.zeros(len(blocks.unit))
-    columns = *labels, blocks.lower, blocks.upper, blocks.a, blocks.b
+    columns: tuple[Any, ...] = *labels, blocks.lower, blocks.upper, blocks.a, blocks.b
     if not flat:
         return Resources(*columns)
     others = (

@@ -103,7 +103,8 @@ class Scale:
             cost_c=unit.cost_c / self.money,
             part=unit.part and _divided(unit.part, self.mw, "min_mw max_mw"),
             thermal=unit.thermal and self._thermal(unit.thermal),
-            usual=unit.usual and self._both(unit.usual, "freed_minimum_mw", "markup at_minimum"),
+            usual=unit.usual
+            and self._both(unit.usual, "freed_minimum_mw", "markup at_minimum swing"),
         )
 
     def _thermal(self, limits: Thermal) -> Thermal:

@@ -71,6 +71,8 @@ def _markups(inputs: Inputs) -> Iterator[Fault]:
             yield group.fault("stores", "a row names units or stores, but not both")
         if group["stores"] and group["at_minimum"] is not None:
             yield group.fault("at_minimum", "a store has no minimum output")
+        if group["stores"] and group["swing"]:
+            yield group.fault("swing", "a store's spread is the same in every period")
         for row in rows:
             if (first := groups.setdefault((column, row["name"]), group)) is not group:
                 cause = f"{shown(row['name'])} is also in the group {shown(first['name'])}"
@@ -104,7 +106,7 @@ def _lowest_markups(inputs: Inputs) -> dict[str, tuple[float, Row, str]]:
         for unit in marked_up(group, inputs):
             columns = ("low", "high", "at_minimum") if unit["min_mw"] > 0 else ("low", "high")
             column = min((c for c in columns if group[c] is not None), key=group.__getitem__)
-            found[unit["name"]] = group[column], group, column
+            found[unit["name"]] = group[column] - abs(group["swing"]), group, column
     return found
 
 

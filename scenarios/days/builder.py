@@ -25,6 +25,7 @@ from market.records import (
 from scenarios.days.costs import Prices
 from scenarios.days.groups import store_markups
 from scenarios.days.periods import Periods
+from scenarios.days.residual_load import swings, with_swings
 from scenarios.days.thermal import reserves_of
 from scenarios.days.units import UnitBuilder, scaled
 from scenarios.policies.events import lines_out
@@ -40,7 +41,7 @@ class DayBuilder:
         self.policy = inputs.settings.policy
         self.inputs, self.time = inputs, Periods(inputs, day)
         self.periods, self.units = self.time.stamps, UnitBuilder(inputs, day, self.time)
-        self.spreads = store_markups(inputs)
+        self.spreads, self.swings = store_markups(inputs), swings(inputs)
         out = lines_out(inputs, day)
         self.lines = tuple(
             self._line(row) for row in self.tables["lines"] if row["line"] not in out
@@ -80,6 +81,7 @@ class DayBuilder:
             lookahead=self.time.lookahead,
             carbon_price=prices.carbon,
         )
+        day = with_swings(day, self.swings)
         if not tables["reserves"]:
             return day
         return replace(day, reserves=tuple(reserves_of(self.inputs, day, shapes)))

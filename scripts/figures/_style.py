@@ -3,7 +3,7 @@
 from typing import Any
 
 import seaborn as sns
-from matplotlib import cycler
+from cycler import cycler
 from matplotlib.figure import Figure
 
 from sim.report.canvas import BLUE, GREEN, GREY, ORANGE, PALE_BLUE, PALETTE, RED

@@ -31,11 +31,15 @@ def _lines(axes: Axes, scenario: sim.Scenario, results: sim.Results) -> None:
         start, end = PLACES[line.from_bus], PLACES[line.to_bus]
         full = line.loading > 0.999
         arrow = {"arrowstyle": "-|>", "color": RED if full else GREY, "lw": 2.5 if full else 1.5}
-        axes.annotate("", end, start, arrowprops=arrow | {"shrinkA": 24, "shrinkB": 24})
+        axes.annotate(
+            "", tuple(end), tuple(start), arrowprops=arrow | {"shrinkA": 24, "shrinkB": 24}
+        )
         middle = (start + end) / 2
         outward = middle - np.mean(list(PLACES.values()), axis=0)
+        x, y = middle + outward / np.hypot(*outward) * [0.5, 0.17]
         axes.text(
-            *(middle + outward / np.hypot(*outward) * [0.5, 0.17]),
+            x,
+            y,
             f"{line.mw:.0f} MW, full" if full else f"{line.mw:.0f} of\n{line.limit_mw:.0f} MW",
             color=RED if full else INK,
             ha="center",

@@ -52,7 +52,7 @@ class Outcomes:
             truthful,
             dict(zip(names, mean.tolist(), strict=True))
             | summarise(pd.DataFrame(outcomes), chances),
-            [(name, *two) for name, two in zip(names, margins.T.tolist(), strict=True) if any(two)],
+            [(name, a, b) for name, a, b in zip(names, *margins.tolist(), strict=True) if a or b],
         )
 
 

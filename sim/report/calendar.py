@@ -7,16 +7,17 @@ import pandas as pd
 
 from sim.money import priced
 from sim.report.canvas import canvas, colour_range, number_ticks, thinned
-from sim.report.page import Figure
+from sim.report.page import Picture, on_demand
 
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _WEEKS_NAMED = 13  # beyond this, the axis names months
 _INK = "#1c2733"
 
 
+@on_demand
 def calendar(
-    title: str, caption: str, values: pd.Series, unit: str, crossed: Sequence[str], cross: str
-) -> Figure:
+    caption: str, values: pd.Series, unit: str, crossed: Sequence[str], cross: str
+) -> Picture:
     """`values` are by date. Weeks run across. The dates in `crossed` get a cross."""
     dates = pd.DatetimeIndex(values.index)
     monday = dates.min() - pd.Timedelta(days=dates.min().weekday())
@@ -48,7 +49,7 @@ def calendar(
         axes.set_yticks(np.arange(7) + 0.5, _WEEKDAYS)
         axes.set(ylim=(7, 0), facecolor="#e7ebef")
         axes.grid(False)
-        return Figure(title, f"{caption} {cross}" if marked.any() else caption, drawing.image())
+        return Picture(f"{caption} {cross}" if marked.any() else caption, drawing.image())
 
 
 def _week_ticks(monday: pd.Timestamp, count: int) -> dict[int, str]:

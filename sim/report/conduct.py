@@ -102,8 +102,8 @@ def _dearest_table(conduct: Conduct) -> Table | None:
         )
         for day in days.itertuples()
     )
-    header = ("Day", "Equilibrium", priced("Truthful cost ($)"), priced("Strategy adds ($)"))
-    header += ("%", "Running share (%)", "ε (%)")
+    costs = priced("Truthful cost ($)"), priced("Strategy adds ($)")
+    header = ("Day", "Equilibrium", *costs, "%", "Running share (%)", "ε (%)")
     caption = "The share is of the sum over all days on which strategy raises consumers' cost."
     return table("The days that make up half of it", header, rows, "ll", caption)
 

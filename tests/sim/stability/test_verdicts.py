@@ -55,7 +55,11 @@ def test_a_point_that_undercutting_refutes_is_not_in_the_range(make_market):
 
 
 def test_the_corners_and_five_levels_are_cleared_whatever_the_budget(make_market):
-    keys = {"strategy__markup": [0, 8], "strategy__withhold": [0, 0.4], "strategy__search_budget": 4}
+    keys = {
+        "strategy__markup": [0, 8],
+        "strategy__withhold": [0, 0.4],
+        "strategy__search_budget": 4,
+    }
     tried = find_deviations(make_market(["A,1,0,20,100", "B,1,0,70,100"], **keys), agents=["A"])
     offers = set(tried.tables["candidates"][["markup", "withhold"]].itertuples(index=False))
     assert offers >= {(8, 0.4), *((2 * n, 0) for n in range(5)), *((0, n / 10) for n in range(5))}
