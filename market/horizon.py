@@ -39,7 +39,7 @@ def first_periods(record: T, count: int) -> T:
 
 
 @cache
-def _has_series(kind: type) -> bool:
+def _has_series(kind: Any) -> bool:
     """A record that holds arrays cannot be compared by value, so it has `eq=False`."""
     return is_dataclass(kind) and kind.__eq__ is object.__eq__
 

@@ -3,11 +3,13 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import count
 
 import highspy
 import numpy as np
 import scipy
 
+from market.commitment.margin import bound_at, far_from_margin
 from market.commitment.program import CommitmentProgram, add_rows
 from market.problem.fleet import limits_of
 from market.records import Array
@@ -23,6 +25,8 @@ _ROOT_ONLY: dict[str, object] = {
     "mip_allow_restart": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
+_WHOLE = 1e-6  # so near to a whole number, a unit is on or off
+_CAREFUL_ROUNDS = 2  # in these, only the units that are most nearly on are switched on
 _WINDOWS = (14, 14, 18, 18)  # hours
 _AROUND_SHORTAGE = 2  # hours
 _STATUS = highspy.HighsModelStatus
@@ -49,10 +53,15 @@ class Search:
     progress: Progress | None = None
     seed: int = 0
 
-    def relaxation(self) -> tuple[float, highspy.Highs]:
-        """The LP's bound, and the solver that holds it."""
+    def relaxation(
+        self, held: Array | None = None, held_to_limit: bool = False
+    ) -> tuple[float, highspy.Highs]:
+        """The LP's optimum, and the solver that holds it. With columns `held`, it is no bound."""
         model = self.model
-        solver = load(model.program, random_seed=self.seed)
+        program = model.program if held is None else _with_held(model.program, held)
+        solver = load(program, random_seed=self.seed)
+        if held_to_limit:  # HiGHS counts the time of all this solver's runs together
+            solver.setOptionValue("time_limit", self.seconds_left)
         while (value := run_warm(solver)) is not None and value < np.inf:
             x = np.array(solver.getSolution().col_value)
             rows = model.overloads(x) or model.tangents(x, self._tolerance(value))
@@ -62,8 +71,47 @@ class Search:
         return -np.inf if value is None else value, solver
 
     @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
+
+    @property
     def late(self) -> bool:
         return time.monotonic() > self.deadline
+
+    def at_margin(self) -> Best:
+        """A commitment and a bound, without solving the whole LP."""
+        value, solver = self.relaxation(far_from_margin(self.model))
+        if not np.isfinite(value):
+            return Best()
+        best = Best(bound_at(self.model, np.array(solver.getSolution().row_dual)))
+        on = self.rounded(solver)
+        return best if on is None else self.with_commitment(best, on)
+
+    def rounded(self, solver: highspy.Highs) -> Array | None:
+        """A first commitment from the LP that `solver` holds. Units that are partly on are
+        switched on and the LP is solved again, until none is left. Its bounds are then put back."""
+        program, columns = solver.getLp(), self.model.on.ravel().astype(np.int32)
+        ends = lower, upper = np.array([program.col_lower_, program.col_upper_])[:, columns]
+        solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex restarts cheaply
+        try:
+            for rounds in count():
+                on = np.array(solver.getSolution().col_value)[columns]
+                chosen = (share := on - np.floor(on + _WHOLE)) > _WHOLE
+                if not chosen.any():
+                    break
+                if rounds < _CAREFUL_ROUNDS and not self.late:
+                    chosen &= share >= np.median(share[chosen])
+                raised = np.where(chosen, np.ceil(on), lower), upper
+                lowered = lower, np.where(chosen, np.floor(on), upper)
+                for lower, upper in (raised, lowered):
+                    solver.changeColsBounds(len(columns), columns, lower, upper)
+                    if run_warm(solver) not in (None, np.inf):
+                        break
+                else:
+                    return None
+            return on.round().reshape(self.model.on.shape)
+        finally:
+            solver.changeColsBounds(len(columns), columns, *ends)
 
     def near(self, x: Array, best: Best) -> Best:
         """The best with what the LP's solution `x` and `best` agree on held. Units that can run
@@ -110,7 +158,7 @@ class Search:
         on, around = best.x[model.on].round(), scipy.ndimage.maximum_filter1d(short, 2 * reach + 1)
         held = np.full(len(best.x), np.nan)
         held[model.on] = np.where(around[:, None] & (on == 0), np.nan, on)
-        exact = replace(self, gap=1e-6, deadline=np.inf, progress=None)
+        exact = replace(self, gap=1e-6, progress=None)
         return exact.improved(best, held, **_ROOT_ONLY | {"mip_max_nodes": 50})
 
     def improved(self, best: Best, held: Array | None = None, **options: object) -> Best:
@@ -159,6 +207,16 @@ class Search:
         share = 0.85 if len(self.model.squares.a) else 0.99
         settings = {"mip_rel_gap": share * self.gap, "mip_abs_gap": 1e-7} | options
         solver = load(program, self.model.integer, random_seed=self.seed, **settings)
+        limit = self.seconds_left
+
+        def hold_to_limit(_: object = None) -> None:
+            """HiGHS asks whether to stop only between its steps, some of which take minutes."""
+            solver.setOptionValue("time_limit", limit)
+
+        if best.x is None:
+            solver.cbMipImprovingSolution.subscribe(hold_to_limit)
+        else:
+            hold_to_limit()
         # Given a start, HiGHS would search the whole program only around it.
         if best.x is not None and not proves:
             solver.setSolution(len(best.x), np.arange(len(best.x), dtype=np.int32), best.x)

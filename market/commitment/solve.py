@@ -24,6 +24,7 @@ from market.settlement.costs import offered_total
 _SMALL = 150  # choices of on or off: so few are decided exactly, whatever the gap asked for
 _EXACT = 1e-7
 _LARGE = 1000  # with more, the LP is close enough to the optimum to guide a search
+_HUGE = 8000  # with more, HiGHS can take minutes to find a commitment that sheds no load
 _LEAVES = 3  # then the best is improved, and HiGHS takes over
 _BY_CUTS = 0.001  # about how much of the gap its cuts close
 
@@ -133,10 +134,13 @@ def _island(
     model = CommitmentProgram(days, weights, rules, np.ones(len(units), dtype=np.intp))
     gap = min(options.commitment_target, _EXACT if model.on.size <= _SMALL else np.inf)
     search = Search(model, gap, deadline, progress, options.commitment_seed)
-    if model.on.size > _LARGE:
-        best = _by_plants(search, days, weights, rules)
-    else:
+    best = search.at_margin() if model.on.size > _HUGE else Best()
+    if progress and best.x is not None:
+        progress(best.gap)
+    if model.on.size <= _LARGE:
         best = Best(search.relaxation()[0])
+    elif best.gap > gap and not (best.x is not None and search.late):
+        best = _by_plants(search, best, days, weights, rules)
     best = search.without_shortage(search.improved(best)) if best.bound < np.inf else best
     if best.x is None:
         raise failure(days, rules, scale, infeasible=best.bound == np.inf)
@@ -145,36 +149,46 @@ def _island(
 
 
 def _by_plants(
-    search: Search, days: Sequence[MarketDay], weights: Sequence[float], rules: Rules
+    search: Search, best: Best, days: Sequence[MarketDay], weights: Sequence[float], rules: Rules
 ) -> Best:
     """A bound for groups of identical units, and the best commitment that it leads to."""
     groups, model = groups_of(days), search.model
     sizes = np.array([len(group) for group in groups])
     plants = CommitmentProgram([grouped(day, groups) for day in days], weights, rules, sizes)
     coarse = replace(search, model=plants)
-    root, solver = coarse.relaxation()
-    best = rough = Best(root)
+    root, solver = coarse.relaxation(held_to_limit=best.x is not None)
     if not np.isfinite(root):
-        return best
+        return Best(root) if best.x is None else best
+    best, rough = replace(best, bound=root), Best(root)
+
+    def dealt_out(best: Best, plants_on: Array) -> Best:
+        on = np.zeros((len(model.on), len(days[0].units)))
+        for g, counts in zip(plants.open, plants_on.T, strict=True):
+            on[:, groups[g]] = dealt(days[0].units[groups[g][0]], sizes[g], counts, days[0].hours)
+        return search.with_commitment(best, on[:, model.open])
+
+    hurried = search.late and best.x is None
+    if (model.on.size > _HUGE or hurried) and (first := coarse.rounded(solver)) is not None:
+        best = dealt_out(best, first)
+        if search.progress:
+            search.progress(best.gap)
+        if best.x is not None and (best.gap <= search.gap or search.late):
+            return best
     tree, tried = Tree(plants, solver, root), 0
+    tree.known = best.cost
     for x in tree.leaves():
         best, before = replace(best, bound=tree.bound), rough
         if x is not None and best.gap > search.gap:
             # Dealing a plant's output to its units can cost more, which leaves less of the gap.
-            lost = (
-                (best.cost - rough.cost) / max(abs(best.cost), 1.0) if best.x is not None else 0.0
-            )
+            lost = 0.0
+            if best.x is not None and rough.x is not None:
+                lost = max(best.cost - rough.cost, 0.0) / max(abs(best.cost), 1.0)
             coarse = replace(coarse, gap=max(search.gap - lost, search.gap / 2))
             rough, tried = coarse.near(x, replace(rough, bound=tree.bound)), tried + 1
             if tried == _LEAVES:
                 rough = coarse.by_windows(x, rough, coarse.gap + _BY_CUTS)
         if rough.x is not None and rough.cost < before.cost:
-            on = np.zeros((len(model.on), len(days[0].units)))
-            for g, counts in zip(plants.open, rough.x[plants.on].T, strict=True):
-                on[:, groups[g]] = dealt(
-                    days[0].units[groups[g][0]], sizes[g], counts, days[0].hours
-                )
-            best, tree.known = search.with_commitment(best, on[:, model.open]), rough.cost
+            best, tree.known = dealt_out(best, rough.x[plants.on]), min(tree.known, rough.cost)
         if search.progress:
             search.progress(best.gap)
         if best.gap <= search.gap or tried == _LEAVES or search.late:

@@ -13,7 +13,7 @@ def retention(day: MarketDay, store: Storage) -> float:
 
 def left_at_end(day: MarketDay, store: Storage) -> Array:
     """By period: the share of what it holds then that outlasts the day."""
-    return retention(day, store) ** np.arange(len(day.periods))[::-1]
+    return np.power(retention(day, store), np.arange(len(day.periods), dtype=float)[::-1])
 
 
 def inflow(day: MarketDay, store: Storage) -> Array:

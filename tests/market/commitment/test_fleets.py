@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 
 from market.commitment import solve
 from market.commitment.opportunity import lost_opportunity
+from market.commitment.search import Best, Search
 from market.outcome import ClearingError, VerificationError
 from market.records import LOADS, CostStep, Reserve, Rules, SolverOptions, Thermal
 from market.trading import trade
@@ -251,3 +252,40 @@ def test_output_that_a_band_holds_up_is_not_priced_at_the_floor():
     low = np.array([[-500.0], [70.0]])
     with pytest.raises(VerificationError, match="the price of held output"):
         verify(ramped(), Rules(), replace(outcome, price=low, mcp=low))
+
+
+@pytest.mark.parametrize("pricing", RULES)
+def test_a_load_at_a_units_minimum_is_priced_at_the_next_mw(pricing):
+    held = unit("A", "1", 20, 100, least=40, thermal=Thermal(), on=series(OPEN, 1))
+    (session,) = traded(market({"1": [40]}, [held, unit("B", "1", 70, 100)]), pricing).sessions
+    assert (session.clearing.outcome.price[0, 0], session.revenue[LOADS]) == approx((20, -800))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rounding_the_relaxation_gives_a_first_commitment_and_a_true_bound(seed, monkeypatch):
+    day = random_fleet(seed, periods=8, size=4)
+    least = traded(day).cost
+    for name in ("_SMALL", "_LARGE", "_HUGE"):
+        monkeypatch.setattr(solve, name, 0)
+    rounded, found = Search.rounded, []
+    monkeypatch.setattr(Search, "rounded", lambda *a: found.append(rounded(*a)) or found[-1])
+    trading = traded(day, commitment_gap=0.01)
+    assert len(found) == 1 and trading.bound <= least * (1 + 1e-7) <= trading.cost * (1 + 2e-7)
+    assert trading.cost <= trading.bound * 1.0102
+
+
+def test_no_search_begins_after_the_time_limit_once_there_is_a_commitment(monkeypatch):
+    day = random_fleet(2, periods=6)
+    day = replace(day, units=day.units[:-1], buses=(replace(day.buses[0], load_mw=series(400, 6)),))
+    branch, had_one = Search._branch, []
+
+    def noting(self, program, best, **given):
+        had_one.append(best.x is not None)
+        return branch(self, program, best, **given)
+
+    monkeypatch.setattr(solve, "_SMALL", 0)
+    monkeypatch.setattr(Search, "_branch", noting)
+    monkeypatch.setattr(Best, "gap", 1.0)
+    found = traded(day, commitment_time_limit=1e-9)
+    assert found.sessions[0].clearing.outcome.shed.any() and had_one == [False]
+    assert "reached solver.commitment_time_limit" in found.warnings[0]

@@ -191,7 +191,7 @@ def test_bad_flags_leave_nothing_behind(tmp_path, flags):
 
 def test_every_column_is_documented():
     manual = "".join(
-        (ROOT / "docs" / page).read_text("utf-8") for page in ("results.md", "sweeps.md")
+        (ROOT / "docs" / page).read_text("utf-8") for page in ("results.md", "sweeps.md", "year.md")
     )
     names = {*COLUMNS, *(column for columns in COLUMNS.values() for column in columns)}
     assert {name for name in names if f"`{name}`" not in manual} == set()
@@ -204,7 +204,7 @@ def test_idle_islands_do_not_spoil_the_price_figures(tmp_path, rule):
     case = write_case(tmp_path / "case", buses=buses, generators=units)
     day = table(run(case, tmp_path / "out", "--set", f"market.pricing={rule}"), "days").iloc[0]
     assert day[["mean_price", "max_price", "price_spread"]].tolist() == approx([32.5, 70, 50])
-    assert table(tmp_path / "out", "prices")["price"][2] == -500
+    assert table(tmp_path / "out", "prices")["price"][2] == 5
     search = ["--agent", "C", *SHORT_SEARCH, "--out", tmp_path / "deviate"]
     assert gridgame("deviate", case, *search) == 0
     assert "32.5" in (tmp_path / "deviate" / "deviate.json").read_text()

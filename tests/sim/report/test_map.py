@@ -78,7 +78,7 @@ def test_a_layout_keeps_buses_apart_and_lines_short():
 
 
 def test_a_figure_without_a_partner_takes_the_whole_row():
-    chart, rows = Chart("", "", ""), table("", ["a"], [["1"]])
+    chart, rows = Chart("", list), table("", ["a"], [["1"]])
     section = Section("", [chart, chart, None, chart, rows, chart, chart])
     assert [alone for _, alone in section.arranged] == [False, False, True, False, False, False]
 
