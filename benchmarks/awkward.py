@@ -1,6 +1,8 @@
 """Seeded markets with all that makes clearing hard. Each physically feasible one must clear.
 
 python -m benchmarks.awkward [--count N] [--first SEED] [--workers N]
+
+Odd seeds also have zones, mitigation, reservoirs, moving costs and committable units.
 """
 
 import argparse
@@ -14,6 +16,7 @@ import numpy as np
 
 from benchmarks.feasibility import is_feasible
 from market.clearing import clear
+from market.offers import Offer, with_offers
 from market.outcome import ClearingError
 from market.records import (
     Array,
@@ -25,11 +28,14 @@ from market.records import (
     Line,
     MarketDay,
     Pricing,
+    RedispatchRule,
     Rules,
     SolverOptions,
     Storage,
+    Thermal,
     Unit,
 )
+from market.trading import trade
 from sim.workers import open_pool
 
 REALISTIC_EVERY = 41  # such a seed has 24 periods, and up to 30 buses
@@ -166,16 +172,70 @@ def awkward_market(seed: int) -> tuple[MarketDay, Rules]:
     )
 
 
-def ending(seed: int, time_limit: float = 1.0) -> tuple[str, str, float]:
+def with_features(seed: int, day: MarketDay, rules: Rules) -> tuple[MarketDay, Rules]:
+    """Zones, mitigation, a reservoir, moving costs and commitment. None takes an option away, so
+    a market that was feasible stays so."""
+    make = _Maker(seed)
+    make.rng = np.random.default_rng([seed, 1])
+    money, ones = make.price * make.cheap, np.ones(make.periods)
+
+    def changed(unit: Unit) -> Unit:
+        if make.chance(0.3):
+            unit = replace(unit, cost_b=unit.cost_b * make.rng.uniform(0.8, 1.2, make.periods))
+        if not (make.chance(0.25) and unit.min_mw.min() >= 0 and np.isfinite(unit.max_mw).all()):
+            return unit
+        limits = Thermal(((0, make.pick(0, 100) * money * make.mw),))
+        return replace(unit, thermal=limits, on=np.nan * ones, cost_c=make.pick(0, make.mw * money))
+
+    lake = replace(
+        make.store("lake", make.pick(*make.buses)),
+        owner="F0",
+        inflow_mw=make.series(0, 8) * make.chance(0.7),
+        standing_loss=make.pick(0.0, 0.02),
+        end_value=(value := make.pick(0, 25) * money),
+        ends_free=bool(value),
+    )
+    day = replace(
+        day,
+        buses=tuple(replace(bus, zone=make.pick("north", "south")) for bus in day.buses),
+        units=tuple(map(changed, day.units)),
+        storage=(lake,) * make.chance(0.4),
+    )
+    return day, replace(
+        rules,
+        pricing=make.pick(*get_args(Pricing), "zonal"),
+        commitment=make.pick("integer", "linear", "none"),
+        redispatch_at=make.pick(*get_args(RedispatchRule)),
+        transfer_share=make.pick(0.7, 1.0),
+        mitigation=make.pick("none", "none", "conduct_impact"),
+        conduct_threshold=5 * money,
+        impact_threshold=2 * money,
+    )
+
+
+def _status(seed: int, day: MarketDay, rules: Rules, options: SolverOptions, features: bool) -> str:
+    if not features:
+        return str(clear(day, rules, options).status)
+    day, rules = with_features(seed, day, rules)
+    offered = with_offers(day, {"F0": Offer(markup=rules.conduct_threshold * (seed % 4))})
+    (session,) = trade([offered], [1.0], rules, options, costs=[day]).sessions
+    return str(session.clearing.status)
+
+
+def ending(seed: int, time_limit: float = 1.0, features: bool = False) -> tuple[str, str, float]:
     """The day's status, or `infeasible`, or `failed`; the error; and the seconds. A time limit
     changes how much is proven, and must not change whether the day clears."""
     day, rules = awkward_market(seed)
-    started = perf_counter()
+    started, options = perf_counter(), SolverOptions(time_limit=time_limit)
     try:
-        status, error = str(clear(day, rules, SolverOptions(time_limit=time_limit)).status), ""
+        status, error = _status(seed, day, rules, options, features), ""
     except ClearingError as fault:
         status, error = "failed" if is_feasible(day) else "infeasible", str(fault)
     return status, error, perf_counter() - started
+
+
+def _ending_of_a_mix(seed: int) -> tuple[str, str, float]:
+    return ending(seed, features=seed % 2 == 1)
 
 
 def main() -> None:
@@ -186,7 +246,7 @@ def main() -> None:
     args = parser.parse_args()
     seeds, endings = range(args.first, args.first + args.count), Counter[str]()
     with open_pool(args.workers) as pool:
-        for seed, (status, error, _) in zip(seeds, pool.map(ending, seeds), strict=True):
+        for seed, (status, error, _) in zip(seeds, pool.map(_ending_of_a_mix, seeds), strict=True):
             endings[status] += 1
             if status == "failed":
                 print(f"seed {seed}: {error}", flush=True)

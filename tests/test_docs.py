@@ -62,7 +62,7 @@ def test_the_study_from_python():
 
 def test_the_model_page_names_every_builder():
     source = (ROOT / "market" / "bilevel" / "formulation.py").read_text("utf-8")
-    page = (ROOT / "docs" / "model.md").read_text("utf-8")
+    page = (ROOT / "docs" / "clearing.md").read_text("utf-8")
     builders = re.findall(r'def (\w+)\(.*\n    """(\(\d+\))', source)
     assert len(builders) == 8
     for builder, number in builders:

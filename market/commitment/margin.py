@@ -1,6 +1,7 @@
 """A quick start for a huge fleet: only the units near the margin are left to choose."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import scipy
@@ -10,7 +11,7 @@ from market.problem.fleet import limits_of
 from market.records import Array
 from market.solvers.linear import load, run_warm
 
-_SURELY_ON, _SURELY_OFF = 0.9, 1.1  # places in the merit order, as shares of the load
+_SURELY_ON, _SURELY_OFF = 0.85, 1.2  # places in the merit order, as shares of the load
 _WINDOW = 6  # hours either way, over which the load counts
 
 
@@ -33,9 +34,9 @@ def far_from_margin(model: CommitmentProgram) -> Array:
     return np.clip(held, program.lower, program.upper)
 
 
-def bound_at(model: CommitmentProgram, duals: Array) -> float:
-    """A lower bound on any commitment's cost, which is true whatever the duals are. The rows that
-    tie the units together are priced at them and dropped, so each unit answers alone."""
+def answers_to(model: CommitmentProgram, duals: Array) -> tuple[float, Array | None]:
+    """The rows that tie the units together are priced at the duals and dropped, so that each unit
+    answers alone. The cost of those answers bounds any commitment's, whatever the duals are."""
     program, shared = model.program, np.arange(model.first_row[-1])
     prices = np.zeros(len(program.row_lower))
     prices[shared] = duals[shared]
@@ -43,7 +44,20 @@ def bound_at(model: CommitmentProgram, duals: Array) -> float:
     prices[~np.isfinite(limits)] = 0.0
     matrix = program.matrix
     paid = np.bincount(matrix.column, matrix.value * prices[matrix.row], len(program.cost))
-    value = run_warm(load(replace(program.without_rows(shared), cost=program.cost - paid)))
-    if value is None or value == np.inf:
-        return -np.inf
-    return value + float(prices @ np.where(prices != 0, limits, 0.0))
+    solver = load(replace(program.without_rows(shared), cost=program.cost - paid))
+    if (value := run_warm(solver)) is None or value == np.inf:
+        return -np.inf, None
+    bound = value + float(prices @ np.where(prices != 0, limits, 0.0))
+    return bound, np.array(solver.getSolution().col_value)
+
+
+def all_on(model: CommitmentProgram, x: Array) -> Array:
+    """Every unit that is partly on in `x` is on, and stays on through a stop that is too short."""
+    day, on = model.problems[0].day, np.ceil(x[model.on] - 1e-6)
+    for column, g in zip(on.T, model.open, strict=True):
+        limits = limits_of(day.units[g])
+        running = np.flatnonzero(np.append(limits.initial_hours > 0, column)) - 1
+        for last, again in pairwise(running):
+            if (again - last - 1) * day.hours < limits.min_down_hours:
+                column[last + 1 : again] = 1.0
+    return on

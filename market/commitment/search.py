@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 import scipy
 
-from market.commitment.margin import bound_at, far_from_margin
+from market.commitment.margin import all_on, answers_to, far_from_margin
 from market.commitment.program import CommitmentProgram, add_rows
 from market.problem.fleet import limits_of
 from market.records import Array
@@ -60,8 +60,8 @@ class Search:
         model = self.model
         program = model.program if held is None else _with_held(model.program, held)
         solver = load(program, random_seed=self.seed)
-        if held_to_limit:  # HiGHS counts the time of all this solver's runs together
-            solver.setOptionValue("time_limit", self.seconds_left)
+        if held_to_limit:
+            self._hold(solver)
         while (value := run_warm(solver)) is not None and value < np.inf:
             x = np.array(solver.getSolution().col_value)
             rows = model.overloads(x) or model.tangents(x, self._tolerance(value))
@@ -79,20 +79,35 @@ class Search:
         return time.monotonic() > self.deadline
 
     def at_margin(self) -> Best:
-        """A commitment and a bound, without solving the whole LP."""
-        value, solver = self.relaxation(far_from_margin(self.model))
-        if not np.isfinite(value):
-            return Best()
-        best = Best(bound_at(self.model, np.array(solver.getSolution().row_dual)))
-        on = self.rounded(solver)
-        return best if on is None else self.with_commitment(best, on)
+        """A commitment and a bound, without solving the whole LP. Units far from the margin are
+        held, and those that would rather not be at the prices found are let go."""
+        model, best, held = self.model, Best(), far_from_margin(self.model)
+        while not (best.x is not None and self.late):
+            value, solver = self.relaxation(held, held_to_limit=best.x is not None)
+            if not np.isfinite(value):
+                break
+            found = solver.getSolution()
+            bound, answers = answers_to(model, np.array(found.row_dual))
+            best = replace(best, bound=max(best.bound, bound))
+            best = self.with_commitment(best, all_on(model, np.array(found.col_value)))
+            if best.gap <= self.gap or answers is None:
+                break
+            unwilling = np.abs(answers - held) > _WHOLE
+            if unwilling.any() and value - best.bound > self.gap / 2 * abs(value):
+                held[unwilling] = np.nan
+                continue
+            on = self.rounded(solver, held_to_limit=best.x is not None)
+            return best if on is None else self.with_commitment(best, on)
+        return best
 
-    def rounded(self, solver: highspy.Highs) -> Array | None:
+    def rounded(self, solver: highspy.Highs, held_to_limit: bool = False) -> Array | None:
         """A first commitment from the LP that `solver` holds. Units that are partly on are
         switched on and the LP is solved again, until none is left. Its bounds are then put back."""
         program, columns = solver.getLp(), self.model.on.ravel().astype(np.int32)
         ends = lower, upper = np.array([program.col_lower_, program.col_upper_])[:, columns]
         solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex restarts cheaply
+        if held_to_limit:
+            self._hold(solver)
         try:
             for rounds in count():
                 on = np.array(solver.getSolution().col_value)[columns]
@@ -191,6 +206,10 @@ class Search:
                 model.overloads(x) or model.tangents(x, self._tolerance(solver.getObjectiveValue()))
             ):
                 return self._kept(best, x)
+
+    def _hold(self, solver: highspy.Highs) -> None:
+        """To the time limit. HiGHS counts all the runs of one solver together."""
+        solver.setOptionValue("time_limit", solver.getRunTime() + self.seconds_left)
 
     def _kept(self, best: Best, x: Array) -> Best:
         x = self.model.exact(x)

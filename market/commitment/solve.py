@@ -167,8 +167,8 @@ def _by_plants(
             on[:, groups[g]] = dealt(days[0].units[groups[g][0]], sizes[g], counts, days[0].hours)
         return search.with_commitment(best, on[:, model.open])
 
-    hurried = search.late and best.x is None
-    if (model.on.size > _HUGE or hurried) and (first := coarse.rounded(solver)) is not None:
+    hurried = search.late or model.on.size > _HUGE
+    if hurried and best.x is None and (first := coarse.rounded(solver)) is not None:
         best = dealt_out(best, first)
         if search.progress:
             search.progress(best.gap)

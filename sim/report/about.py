@@ -26,6 +26,7 @@ _RULES = {
     "lmp": "Nodal pricing (LMP)",
     "elmp": "Extended nodal pricing (ELMP)",
     "redispatch": "One price with redispatch",
+    "zonal": "Zonal pricing with redispatch",
 }
 _WARNINGS_SHOWN = 5
 
@@ -42,7 +43,12 @@ def rule_of(description: Mapping[str, Any]) -> str:
     market = description["settings"]["market"]
     threshold = f", u = {market['threshold']}" if market["pricing"] == "hybrid" else ""
     fleet = commitment_of(market.get("commitment", "integer"))
-    return f"{_RULES.get(market['pricing'], market['pricing'])}{threshold}{fleet}"
+    settled = market.get("redispatch_at", "offer")
+    rule = _RULES.get(market["pricing"], market["pricing"])
+    if market["pricing"] in ("redispatch", "zonal") and settled != "offer":
+        rule += " at true cost" if settled == "cost" else " at nodal prices"
+    mitigated = ", with mitigation" * (market.get("mitigation", "none") != "none")
+    return f"{rule}{threshold}{fleet}{mitigated}"
 
 
 def scenarios_of(description: Mapping[str, Any]) -> list[str]:

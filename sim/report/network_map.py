@@ -1,7 +1,7 @@
 """The grid and its feeders as a map, with each period's prices, loadings and voltages."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from math import nan, sqrt
 
 import numpy as np
@@ -12,7 +12,8 @@ from matplotlib.colors import to_hex
 from market.records import Array
 from scenarios import InputError, Scenario
 from sim.money import priced
-from sim.report.canvas import colour_range, short
+from sim.report.canvas import PALETTE, colour_range, short
+from sim.report.interventions import injections_changed
 from sim.report.layout import Edges, grid_layout, tree_layout
 from sim.report.timeline import Timeline
 from sim.results.store import stored_scenario
@@ -60,6 +61,7 @@ class Mark:
     flows: Array | None = None
     label: str = ""
     dashed: bool = False
+    zone: str = ""
 
     def tip(self, scale: Scale, step: int) -> str:
         value, flow = self.values[step], nan if self.flows is None else self.flows[step]
@@ -84,6 +86,7 @@ class NetworkMap:
     first: int  # the step that is drawn
     panels: list[Panel]
     scales: dict[str, Scale]
+    zones: dict[str, str] = field(default_factory=dict)  # colours, if there are several zones
     title = "Network map"
     block = "map"
 
@@ -133,14 +136,23 @@ def network_map(timeline: Timeline, days: pd.DataFrame) -> NetworkMap | None:
     }
     if volts := [m.values for panel in feeders for m in panel.marks if m.scale == "voltage"]:
         scales["voltage"] = Scale.of("Voltage", "pu", np.array(volts), 4, "viridis")
+    moved = _redispatch(grid, list(buses["bus"]), values)
+    if moved:
+        most = max(float(np.abs(m.values).max()) for m in moved.marks if m.scale == "redispatch")
+        scales["redispatch"] = Scale("Redispatch", "MW", -most, most, 2, _shades("PuOr_r"))
+    named = dict.fromkeys(mark.zone for mark in grid.marks if mark.zone)
+    zones = {name: PALETTE[n % len(PALETTE)] for n, name in enumerate(named)}
     spread = (prices.max(axis=1) - prices.min(axis=1)).round(2).fillna(0.0)
     first = int((spread if spread.any() else prices.max(axis=1).fillna(0.0)).argmax())
     caption = "Red lines are full, grey ones have no limit or are out, and dashed ones are links."
+    caption += " A ring shows a bus's zone." * bool(zones)
     caption += f" The run's dearest day is shown, {dearest}." * one_day
     caption += " Values are expectations." * timeline.uncertain
     caption += f" {_MOST_FEEDERS} of {len(dsos)} feeders are drawn." * (len(dsos) > _MOST_FEEDERS)
     steps = [stamp.replace("T", " ") for stamp in values.steps]
-    return NetworkMap(caption, steps, first, [grid, *feeders], scales)
+    return NetworkMap(
+        caption, steps, first, [grid, *filter(None, [moved]), *feeders], scales, zones
+    )
 
 
 class _Values:
@@ -148,6 +160,14 @@ class _Values:
 
     def __init__(self, timeline: Timeline, date: str) -> None:
         self.timeline, self.date, self.steps = timeline, date, list[str]()
+
+    def redispatch(self) -> pd.DataFrame:
+        """MW by period and bus. The table has several rows for a bus, or none."""
+        found = pd.DataFrame(index=self.steps)
+        for rows in injections_changed(self.timeline, "bus"):
+            mw = (rows["change_mw"] * rows["weight"]).groupby([rows["time"], rows["bus"]]).sum()
+            found = found.add(mw.unstack().reindex(self.steps), fill_value=0.0)
+        return found.reindex(self.steps).fillna(0.0)
 
     def of(self, table: str, keys: str, columns: str) -> dict[str, pd.DataFrame]:
         chunks = self.timeline.chunks(table, f"{keys} {columns}")
@@ -224,10 +244,30 @@ def _grid(scenario: Scenario, values: _Values, prices: pd.DataFrame) -> Panel:
         ends = zip(rows[kind], rows["from_bus"], rows["to_bus"], strict=True)
         names = [f"{kind.title()} {name}, from {a} to {b}" for name, a, b in ends]
         marks += _lines(names, list(rows[kind]), edges[kind], points, flows, drawn, kind == "link")
-    for name, point in zip(index, points.tolist(), strict=True):
+    zones = buses["zone"].fillna("").astype(str)
+    shown = (
+        zones if scenario.rules.pricing == "zonal" and zones.nunique() > 1 else [""] * len(zones)
+    )
+    for name, point, zone in zip(index, points.tolist(), shown, strict=True):
         label = short(name, 10) if len(buses) <= _MOST_NAMES else ""
-        marks.append(Mark(f"Bus {name}", point, "price", _column(prices, name, 2), label=label))
+        title, price = f"Bus {name}" + f", zone {zone}" * bool(zone), _column(prices, name, 2)
+        marks.append(Mark(title, point, "price", price, label=label, zone=zone))
     return Panel("Grid", height, round(min(max(62 / sqrt(len(buses)), 3.2), 13), 1), marks)
+
+
+def _redispatch(grid: Panel, buses: list[str], values: _Values) -> Panel | None:
+    """The grid again, with how far the second stage raises or lowers each bus's injection."""
+    changes = values.redispatch().reindex(columns=buses, fill_value=0.0)
+    if not changes.round(2).to_numpy().any():
+        return None
+    lines, points = grid.marks[: -len(buses)], grid.marks[-len(buses) :]
+    moved = [
+        replace(
+            mark, name=f"Redispatch at bus {b}", scale="redispatch", values=_column(changes, b, 2)
+        )
+        for b, mark in zip(buses, points, strict=True)
+    ]
+    return replace(grid, title="Redispatch: output raised and lowered", marks=[*lines, *moved])
 
 
 def _feeders(scenario: Scenario, values: _Values, dsos: pd.DataFrame) -> list[Panel]:

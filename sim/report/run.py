@@ -14,6 +14,7 @@ from sim.report import about, charts
 from sim.report.agents import assessment_section, behaviour_section, settlement_section
 from sim.report.fleet import fleet_notes, fleet_section
 from sim.report.halves import drawn
+from sim.report.interventions import intervention_section
 from sim.report.market import dispatch_section, feeder_section, network_section, price_section
 from sim.report.network_map import network_map
 from sim.report.page import Cell, Figure, Page, Section, Table, Tone, counted, table
@@ -50,7 +51,7 @@ _VERIFIED = (
     "not show that the offers are an equilibrium: the deviate command examines that."
 )
 _CARDS = ("consumer_cost", "operator_payment", "production_cost", "mean_price", "congested_hours")
-_LEAST_COST_RULES = ("lmp", "elmp", "redispatch")
+_LEAST_COST_RULES = ("lmp", "elmp", "redispatch", "zonal")
 _NEGLIGIBLE_MWH = 1e-6
 
 
@@ -97,6 +98,7 @@ def run_page(results: StoredResults) -> Page:
                 lambda: price_section(timeline),
                 lambda: dispatch_section(timeline),
                 lambda: network_section(timeline),
+                lambda: intervention_section(timeline),
                 lambda: feeder_section(timeline),
                 lambda: trade_section(timeline),
                 lambda: fleet_section(timeline, days),

@@ -55,8 +55,15 @@ def _map(network: NetworkMap) -> Drawing:
             if mark.flows is not None:
                 axes.plot(x, y, "--" if mark.dashed else "-", c=colour, lw=0.5 + panel.radius / 6)
                 continue
+            if mark.zone:
+                ring = network.zones[mark.zone]
+                axes.plot(x, y, "o", mfc="none", ms=1.4 * panel.radius + 5, mec=ring, mew=2)
             axes.plot(x, y, "o", c=colour, ms=1.4 * panel.radius, mec="#46525f", mew=0.5)
             axes.text(x[0], y[0] - panel.radius - 4, mark.label, ha="center", fontsize=9)
+    if network.zones:
+        keys = [Patch(color=colour) for colour in network.zones.values()]
+        labels = [f"Zone {short(zone)}" for zone in network.zones]
+        drawing.legend(keys, labels, loc="upper right", frameon=False, fontsize=9)
     for column, scale in enumerate(network.scales.values()):
         colours = ScalarMappable(Normalize(scale.low, scale.high), ListedColormap(scale.colours))
         drawing.colorbar(

@@ -38,7 +38,7 @@ class Timeline:
         )
         weights["share"] = weights["weight"] / (weights["periods"] if self.daily else 1)
         weights["expected_hours"] = weights["weight"] * weights["hours"] / weights["periods"]
-        self._weights = weights[["date", "scenario", "share", "expected_hours"]]
+        self._weights = weights[["date", "scenario", "weight", "share", "expected_hours"]]
 
     @property
     def basis(self) -> str:

@@ -1,5 +1,6 @@
 """Runs in which agents play each day's equilibrium, against closed forms and enumeration."""
 
+import re
 from itertools import product
 
 import pandas as pd
@@ -83,7 +84,7 @@ def test_the_report_shows_the_days_that_matter(three_days):
     page = results.write_report().read_text("utf-8")
     assert "Half of what strategy adds falls on 1 day of the 3." in page
     assert "Calendar of what strategy adds" in page
-    assert "no equilibrium" not in page
+    assert re.search(r"Days with no equilibrium <small>[^<]*</small></td><td[^>]*>0<", page)
 
 
 @pytest.mark.parametrize(("rivals", "best"), [(1, 1.5), (2, 2), (3, 2.5)])

@@ -58,6 +58,22 @@ def test_a_low_offer_for_its_minimum_keeps_a_unit_on(town, commitment):
     assert results.days.production_cost[0] == pytest.approx(140 * 43.25 + 40 * 53)
 
 
+def test_a_swing_follows_the_residual_load(town):
+    (town / "buses.csv").write_text("bus,load_mw,profile\ntown,150,load")
+    profiles = "time,gas_price,load\n2025-01-01T00:00,20,0.8\n2025-01-01T01:00,30,1.2"
+    (town / "profiles.csv").write_text(profiles)
+    results = sim.simulate(sim.load_scenario(town, USUAL | {"markups.peak.swing": 10}))
+    assert list(results.prices.price) == pytest.approx([58 - 2, 78 + 2])
+    assert profits(results).South == pytest.approx(20 * 3 + 80 * 7)
+
+
+def test_a_store_has_no_swing(town):
+    store = {"owner": "North", "bus": "town", "charge_mw": 5, "discharge_mw": 5, "soc_max_mwh": 9}
+    keys = {f"grid_storage.S.{column}": value for column, value in store.items()}
+    with pytest.raises(sim.InputError, match="swing"):
+        sim.load_scenario(town, keys | {"markups.pumps.stores": "*", "markups.pumps.swing": 1})
+
+
 @pytest.mark.parametrize("money", [1, 1000])
 def test_a_gain_is_found_and_bounded_over_the_usual_offer(town, money):
     """South adds 20 to its offers of 58 and 78 until it meets a rival at 90: 12 in both hours, or

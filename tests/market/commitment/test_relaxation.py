@@ -1,4 +1,4 @@
-"""Linear commitment, no commitment and extended prices, against published and enumerated answers."""
+"""Linear commitment, none, and extended prices, against published and enumerated answers."""
 
 from dataclasses import replace
 from itertools import product

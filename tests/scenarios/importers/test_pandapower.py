@@ -98,7 +98,7 @@ def test_a_class_that_the_file_names_is_not_loaded(tmp_path):
 @pytest.mark.parametrize(
     ("spoil", "expected"),
     [
-        (lambda net: net.poly_cost.drop(net.poly_cost.index, inplace=True), "--cost"),
+        (lambda net: net.update(poly_cost=net.poly_cost.iloc[:0]), "--cost"),
         (lambda net: net.line.__setitem__("length_km", np.nan), "line 0: length_km is 'None'"),
         (lambda net: net.bus.__setitem__("vn_kv", 0.0), "bus 0: vn_kv is 0"),
         (lambda net: net.load.__setitem__("bus", 77), "load 0: bus 77 is no bus"),

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from agents.search.plans import ask
-from agents.search.requests import Failure, Request
+from agents.search.requests import Failure, Request, trial_of
 from market import trading
 from market.offers import HourlyOffer, Offer
 from scenarios import InputError, load_scenario
@@ -98,6 +98,15 @@ def test_the_third_checkpoint_format_opens(tmp_path):
     usual = saved[Request.of({})]
     assert usual.commitment == "e0"
     assert saved[Request.of({}, "tight", "e0")].profits == pytest.approx(usual.profits)
+
+
+def test_the_fourth_checkpoint_format_opens(tmp_path):
+    path = tmp_path / "clearings.jsonl"
+    path.write_bytes((Path(__file__).parent / "checkpoint-v4.jsonl").read_bytes())
+    saved = journal.load(path)[Request.of({"A": Offer(slope=1.5)}, "quick")]
+    scenario = load_scenario("triopoly")
+    trial = trial_of(game_of(scenario, scenario.dates[0]), "A", [saved], [1.0])
+    assert (trial.profit, *trial.mwh, *trial.price) == pytest.approx((50.625, 22.5, 23.375))
 
 
 def test_the_second_checkpoint_format_opens(tmp_path):
