@@ -32,6 +32,9 @@ class Branches:
         for switch in switches:
             if switch.get("et") == "b" and switch.get("closed"):
                 ends = self._ends(switch, "bus", "element")
+                if self.kv[ends[0]] != self.kv[ends[1]]:
+                    text = "vn_kv as given, though pandapower merges buses that a switch joins"
+                    self.draft.note("Approximated", text, [f"bus {end:g}" for end in ends])
                 ohms = switch.number("z_ohm", 0.0) * self.base / self.kv[ends[0]] ** 2
                 yield [*_row(ends, cmath.rect(max(ohms, 0.0), self.switch_angle), 0.0), 1.0]
 

@@ -82,6 +82,6 @@ def _typed_table(frame: pd.DataFrame, dtypes: dict[str, Any], table: str) -> pd.
         elif any(isinstance(value, str | list | dict | bool) for value in values):
             values = values.astype(object)
         elif values.dtype.kind not in "iu" or is_float_dtype(dtypes.get(name)):
-            values = values.astype(float)
+            values = values.astype(object).where(values.notna(), None).astype(float)
         columns[name] = values
     return pd.DataFrame(columns)

@@ -50,14 +50,19 @@ class Units:
             draft.note("Assumed", "no cost for units that have none", free)
         fixed = [unit.name for unit in self.all if not is_free(unit)]
         draft.note("Converted", "units that are not controllable, to a fixed output", fixed)
+        gens = net.in_service("gen")
+        blank = [gen.name for gen in gens if gen.cells.get("controllable", True) is None]
+        text = "a blank controllable of a gen as true, though pandapower may hold it at p_mw"
+        draft.note("Approximated", text, blank)
         stores = [unit.name for unit in self.all if unit.table == "storage"]
         draft.note("Approximated", "storage, without its energy limits, as in pandapower", stores)
         priced = {
             (u.table, u.index) for u in (*self.all, *net.in_service("dcline")) if self._pays(u)
         }
         for (table, index), cost in self._costs.items():
-            columns = [name for name in (*_POLYNOMIAL, "points") if cost.get(name)]
-            if (table, index) not in priced and columns:
+            terms = (name for name in cost.cells if name.startswith(("cp", "cq", "points")))
+            columns = [name for name in terms if cost.cells[name]] or ["the cost of zero"]
+            if (table, index) not in priced:
                 text = (
                     f"{', '.join(columns)} of units that are not in_service or not controllable, "
                     "which pandapower's optimal power flow may charge to another unit"

@@ -113,3 +113,17 @@ def test_faults_name_the_element(spoil, expected, tmp_path):
     spoil(net)
     with pytest.raises(InputError, match=expected):
         imported(net, tmp_path)
+
+
+def test_buses_that_closed_switches_join_make_no_loop_in_a_feeder(tmp_path):
+    feeder = editable(pp.create_empty_network())
+    high, low = ([pp.create_bus(feeder, kv) for _ in range(2)] for kv in (110, 20))
+    for pair in (high, low):
+        pp.create_switch(feeder, *pair, "b")
+    for ends in zip(high, low, strict=True):
+        pp.create_transformer(feeder, *ends, "25 MVA 110/20 kV")
+    pp.create_ext_grid(feeder, high[0])
+    pp.create_load(feeder, low[1], 4)
+    pp.to_json(typed(feeder), tmp_path / "feeder.json")
+    scenario, _ = imported(networks.case5(), tmp_path, feeders=[(tmp_path / "feeder.json", "1")])
+    assert (scenario.count("feeder_lines"), scenario.table("feeder_nodes").load_mw.sum()) == (1, 4)
