@@ -19,6 +19,7 @@ lint: $(VENV)/.test
 	$(BIN)/lint-imports
 
 docs: $(VENV)/.docs
+	$(BIN)/python -m scripts.notebook
 	$(BIN)/mkdocs build
 	@echo "Open site/index.html"
 

@@ -8,7 +8,7 @@ hooks:
   - scripts/site/offline_search.py
 
 validation:
-  omitted_files: info
+  omitted_files: warn
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
@@ -47,4 +47,17 @@ plugins:
             filters: ["!^_"]
 
 nav:
-  - Start: index.md
+  - Start: [index.md, tutorial.md]
+  - Guides: [running.md, stability.md, year.md, own-data.md, backtest.md, python.md]
+  - The market:
+      [pricing.md, model.md, zones.md, participants.md, thermal.md, costs.md, welfare.md,
+       uncertainty.md, learning.md]
+  - Studies:
+      [studies/pricing-rules.md, studies/germany.md, studies/remedies.md, studies/merger.md,
+       studies/stability.md, studies/inc-dec.md, studies/fleet-pricing.md, studies/threshold.md,
+       studies/flexibility.md, studies/collusion.md]
+  - Reference:
+      [inputs.md, policies.md, import.md, assume.md, published-series.md, results.md, reports.md,
+       sweeps.md, search-results.md, ac-check.md, api.md]
+  - Methods and evidence:
+      [clearing.md, search.md, proofs.md, validation.md, performance.md, architecture.md]

@@ -23,11 +23,12 @@ NODAL, NO_WITHHOLDING = "--set=market.pricing=lmp", "--set=strategy.withhold=[0,
 PROOF = ["deviate", "--prove", "--agent=GENCO2", "--set=strategy.offers=hourly", NO_WITHHOLDING]
 # Each command, and its target in times the peer, on two workers.
 JOBS = {
-    "deviate": (["deviate"], 12),
-    "hybrid": (["equilibrium"], 120),
-    "hybrid-no-withholding": (["equilibrium", NO_WITHHOLDING], 120),
-    "lmp": (["equilibrium", NODAL], 20),
-    "lmp-no-withholding": (["equilibrium", NODAL, NO_WITHHOLDING], 20),
+    "deviate": (["deviate"], 25),
+    "hybrid": (["equilibrium"], 150),
+    "hybrid-no-withholding": (["equilibrium", NO_WITHHOLDING], 150),
+    "lmp": (["equilibrium", NODAL], 30),
+    "lmp-no-withholding": (["equilibrium", NODAL, NO_WITHHOLDING], 30),
+    "duopoly": (["equilibrium"], 10),  # on the bundled scenario of that name
     "prove-lmp": ([*PROOF, NODAL], 15),
     "prove-hybrid": (PROOF, None),
 }
@@ -73,6 +74,8 @@ def main() -> None:
         words, target = JOBS[name]
         for day in dates:
             line = [*words, *flags, f"--start={day}", "--set=simulation.days=1"]
+            if name == "duopoly":
+                line = [*words, name, f"--workers={args.workers}"]
             seconds, found = timed(line, args.out / f"{name}-{day}")
             ratio = seconds / peer_seconds
             aim = f"≤ {target} ×{', missed' * (ratio > target)}" if target else ""

@@ -28,9 +28,10 @@ class Measure:
     days: pd.DataFrame
 
 
-def measure(*words: object) -> Measure:
-    with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, str(RUN_PY), *map(str, words), "--no-report", "--out", out]
+def measure(*words: object, keep_in: Path | None = None) -> Measure:
+    with tempfile.TemporaryDirectory() as scratch:
+        out = keep_in or Path(scratch)
+        command = [sys.executable, str(RUN_PY), *map(str, words), "--no-report", f"--out={out}"]
         started = perf_counter()
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
@@ -39,7 +40,8 @@ def measure(*words: object) -> Measure:
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, command)
         peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        return Measure(seconds, peak_mb, pd.read_csv(Path(out) / "tables" / "days.csv"))
+        days = out / "tables" / "days.csv"  # a search has none
+        return Measure(seconds, peak_mb, pd.read_csv(days) if days.exists() else pd.DataFrame())
 
 
 def row(what: str, figures: str, ratio: float, target: str, met: bool) -> None:

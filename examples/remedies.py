@@ -14,6 +14,11 @@ REMEDIES: dict[str, dict[str, object]] = {
     "responsive demand": {"policy.responsive_share": 0.2},
     "battery": {"grid_storage": [BATTERY]},
     "offer cap": {"market.offer_cap": 40},
+    "mitigation": {
+        "market.mitigation": "conduct_impact",
+        "market.conduct_threshold": 1,
+        "market.impact_threshold": 0.5,
+    },
     "stronger lines": {"lines.2-4.limit_mw": 30, "lines.7-8.limit_mw": 32},
 }
 CONDUCT = {"prices only": [0, 0], "withholding too": [0, 0.3]}

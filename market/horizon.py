@@ -31,15 +31,15 @@ def first_periods(record: T, count: int) -> T:
     for name, value in vars(record).items():
         if isinstance(value, np.ndarray) or name in _BY_PERIOD:
             changed[name] = value[:count]
-        elif _has_series(type(value)):
+        elif _has_series(value.__class__):
             changed[name] = first_periods(value, count)
-        elif isinstance(value, tuple) and value and _has_series(type(value[0])):
+        elif isinstance(value, tuple) and value and _has_series(value[0].__class__):
             changed[name] = tuple(first_periods(part, count) for part in value)
     return type(record)(**vars(record) | changed)
 
 
 @cache
-def _has_series(kind: Any) -> bool:
+def _has_series(kind: type) -> bool:
     """A record that holds arrays cannot be compared by value, so it has `eq=False`."""
     return is_dataclass(kind) and kind.__eq__ is object.__eq__
 
