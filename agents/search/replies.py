@@ -113,7 +113,9 @@ class _Replying:
         best = yield from self.search(effort, label, given, relaxed=bool(choices))
         if effort.thorough and 0 < choices <= LARGE_FLEET:
             given = list(dict.fromkeys([*given, daily_part(best)]))
-            best = yield from self.search(effort, label, given, relaxed=False)
+            # Each offer costs a commitment for every draw, so the draws share the budget.
+            budget = min(len(given) + effort.budget // len(self.rivals), effort.budget)
+            best = yield from self.search(replace(effort, budget=budget), label, given, False)
         return best
 
     def screen_is_right(self, precision: float) -> bool:
