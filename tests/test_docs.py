@@ -6,18 +6,18 @@ import shlex
 
 import pytest
 
-from examples import collusion, remedies
+from examples import collusion, pricing_rules, remedies
 from examples.line_upgrade import study
 from sim import load_results
 from sim.cli import build_parser, main
 from tests.running import ROOT, SHORT_SEARCH, settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-STUDIES = ["pricing-rules", "threshold", "flexibility", "merger"]
+STUDIES = ["threshold", "flexibility", "merger", "inc-dec"]
 
 
-def commands(page):
-    blocks = re.findall(r"```sh\n(.*?)```", page.read_text("utf-8"), flags=re.DOTALL)
+def commands(page, kind="sh"):
+    blocks = re.findall(rf"```{kind}\n(.*?)```", page.read_text("utf-8"), flags=re.DOTALL)
     lines = "".join(blocks).replace("\\\n", " ").splitlines()
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("gridgame ")]
 
@@ -29,7 +29,7 @@ def anchors(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_flags_and_links_exist(page):
-    for words in commands(page):
+    for words in commands(page, "(?:sh|console)"):
         assert build_parser().parse_args(words).func
     for link in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text("utf-8")):
         path, _, anchor = link.partition("#")
@@ -53,6 +53,13 @@ def test_each_study_runs_when_cut_short(name, tmp_path, monkeypatch):
     keys = {"search_budget": 4, "budget": 1, "mixing_budget": 0, "starts": 1, "perturbation": 0}
     brief = settings({f"strategy.{key}": value for key, value in keys.items()})
     assert main([*words, *short, *brief]) == 0
+
+
+def test_the_study_of_pricing_rules_runs_when_nobody_can_move(tmp_path):
+    keys = {"simulation.days": 1, "strategy.slope": [1, 1], "strategy.markup": [0, 0]}
+    rules = pricing_rules.study(tmp_path, weeks=1, keys=keys)
+    assert list(rules.index) == ["Nodal", "Hybrid", "One zone", "Two zones"]
+    assert list(rules.equilibrium) == pytest.approx(list(rules.truthful))
 
 
 def test_the_study_from_python():
