@@ -81,7 +81,8 @@ class Mixing:
     def _targets(self) -> Plan[dict[str, float]]:
         """By agent, the gain in $ that may be left."""
         study, now = self.study, (yield from must_clear(self.mixtures, "quick"))
-        return {a: study.settings.relative_epsilon * study.stake(a, now) for a in study.spaces}
+        share = max(study.settings.relative_epsilon, study.luck)
+        return {agent: share * study.stake(agent, now) for agent in study.spaces}
 
     def _worth_adding(self, agent: str, reply: Reply) -> list[AnyOffer]:
         """A wide mixture takes up several offers at once."""

@@ -119,6 +119,7 @@ class Play:
         effort = study.quick_effort(study.tolerance, self._stride)
         label = f"{self.label} round {len(self.rounds)}"
         offers, gains = before, {}
+        enough = study.worth_moving((yield from must_clear(pure(before), "quick")))
         for turn in turns:
             found = yield from together(
                 respond(study, agent, pure(offers), label, self._hints[agent], effort)
@@ -129,7 +130,7 @@ class Play:
                 self.spent += len(reply.tried) - 1
                 gains[agent] = reply.gain
                 self._hints[agent] = [daily_part(reply.offer)]
-                if reply.gain > study.tolerance:
+                if reply.gain > enough[agent]:
                     targets[agent] = daily_part(reply.offer)
             offers = yield from self._move(offers, targets, gains)
         yield from self._record(offers, gains, "quick")
@@ -138,13 +139,14 @@ class Play:
     def _full_round(self) -> Plan[bool]:
         """Whether a full search finds a gain. If so, the agent who gains most moves, and the others
         try what was found for them in their next turn."""
-        enough = dict.fromkeys(self.study.spaces, self.study.tolerance)
+        enough = self.study.worth_moving((yield from must_clear(pure(self.offers), "quick")))
         found = yield from refute(self.study, pure(self.offers), *self._check, enough)
         gains = {agent: reply.gain for agent, reply in found.items()}
-        best = max(gains, key=gains.__getitem__)
-        if gains[best] <= self.study.tolerance:
+        gainers = [agent for agent in gains if gains[agent] > enough[agent]]
+        if not gainers:
             yield from self.examine()
             return False
+        best = max(gainers, key=gains.__getitem__)
         self.spent += sum(len(reply.tried) - 1 for reply in found.values())
         self._hints = {agent: [daily_part(reply.offer)] for agent, reply in found.items()}
         offers = yield from self._move(self.offers, {best: self._hints[best][0]}, gains)

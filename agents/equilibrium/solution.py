@@ -10,13 +10,12 @@ from agents.search.deviations import Deviation, search_deviations
 from agents.search.game import Payoff
 from agents.search.mixtures import Mixtures, combinations, is_pure, pure
 from agents.search.plans import Meter, Plan, must_clear, together
-from agents.search.study import Study
+from agents.search.study import NEAR_TARGET, Study
 from market.offers import AnyOffer
 
 Kind = Literal["pure", "mixed", "none"]
 
 WORST_EPSILON = 0.05  # relative: beyond it, offers are not called an equilibrium
-NEAR_TARGET = 5  # times strategy.relative_epsilon
 SAME_COST = 0.01  # of consumers' cost
 SAME_PROFIT = 0.1  # of each agent's stake
 FIRST_SHARE = 0.7  # of the budget
@@ -130,7 +129,7 @@ def _follow(
     best = yield from _where_play_ended(study, play)
     at_rest = play.status == "settled" and not study.hourly
     for attempt in range(1, REFUTATIONS + 1):
-        if best and (best.on_target or meter.spent >= limit):
+        if best and (best.on_target or best.relative_epsilon <= study.luck or meter.spent >= limit):
             break
         for _ in range(study.settings.max_rounds):
             if at_rest or meter.spent >= limit or not (yield from mixing.round()):

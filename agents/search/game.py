@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from agents.search.sales import Sales
-from market.commitment.solve import Commitment
+from market.commitment.solve import EXACT_CHOICES, Commitment
 from market.horizon import kept
 from market.offers import AnyOffer, with_offers
 from market.outcome import Clearing, Outcome
@@ -96,6 +96,11 @@ class Game:
         """How many choices of on or off an integer commitment has to make."""
         undecided = (np.isnan(unit.on).sum() for unit in self.days[0].units if unit.on is not None)
         return int(sum(undecided)) if self.rules.commitment == "integer" else 0
+
+    @property
+    def has_luck(self) -> bool:
+        """Whether profits depend on which commitment within its gap the solver happens to find."""
+        return self.choices > EXACT_CHOICES
 
     @cached_property
     def sales(self) -> Sales:

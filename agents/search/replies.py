@@ -113,8 +113,10 @@ class _Replying:
         best = yield from self.search(effort, label, given, relaxed=bool(choices))
         if effort.thorough and 0 < choices <= LARGE_FLEET:
             given = list(dict.fromkeys([*given, daily_part(best)]))
-            # Each offer costs a commitment for every draw, so the draws share the budget.
-            budget = min(len(given) + effort.budget // len(self.rivals), effort.budget)
+            # Each offer costs a commitment for every draw, so the draws share the budget. Where
+            # profits have luck in them, the finest steps of a climb would follow only that.
+            shares = len(self.rivals) * (4 if self.study.game.has_luck else 1)
+            budget = min(len(given) + effort.budget // shares, effort.budget)
             best = yield from self.search(replace(effort, budget=budget), label, given, False)
         return best
 

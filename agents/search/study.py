@@ -14,6 +14,7 @@ from agents.search.screen import Screen
 from market.offers import Offer
 
 LEAST_STAKE = 0.01  # of the operator's payment: gains are relative to this, or a larger profit
+NEAR_TARGET = 5  # times strategy.relative_epsilon
 PRECISION = 2e-5  # of the agent's profit, in a full search
 
 
@@ -52,6 +53,18 @@ class Study:
         """What the agent's gain is measured against."""
         least = LEAST_STAKE * abs(payoff.metrics["operator_payment"])
         return max(abs(payoff.profits[agent]), least, self.rounding)
+
+    @property
+    def luck(self) -> float:
+        """The share of its stake below which an agent leaves a gain to the commitment's luck. Play
+        would otherwise chase such gains for ever. They are still searched for, and reported."""
+        settings = self.settings
+        has_luck = self.game.has_luck and not settings.epsilon_is_given
+        return NEAR_TARGET * settings.relative_epsilon * has_luck
+
+    def worth_moving(self, payoff: Payoff) -> dict[str, float]:
+        """By agent, the gain in $ above which it changes its offer in best-response play."""
+        return {a: max(self.tolerance, self.luck * self.stake(a, payoff)) for a in self.spaces}
 
     @property
     def rounding(self) -> float:

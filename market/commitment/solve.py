@@ -21,7 +21,7 @@ from market.problem.scale import Scale
 from market.records import Array, MarketDay, Part, Rules, SolverOptions, Unit
 from market.settlement.costs import offered_total
 
-_SMALL = 150  # choices of on or off: so few are decided exactly, whatever the gap asked for
+EXACT_CHOICES = 150  # of on or off: so few are decided exactly, whatever the gap asked for
 _EXACT = 1e-7
 _LARGE = 1000  # with more, the LP is close enough to the optimum to guide a search
 _HUGE = 8000  # with more, HiGHS can take minutes to find a commitment that sheds no load
@@ -132,7 +132,7 @@ def _island(
 ) -> tuple[dict[str, Array], float]:
     units = days[0].units
     model = CommitmentProgram(days, weights, rules, np.ones(len(units), dtype=np.intp))
-    gap = min(options.commitment_target, _EXACT if model.on.size <= _SMALL else np.inf)
+    gap = min(options.commitment_target, _EXACT if model.on.size <= EXACT_CHOICES else np.inf)
     search = Search(model, gap, deadline, progress, options.commitment_seed)
     best = search.at_margin() if model.on.size > _HUGE else Best()
     if progress and best.x is not None:

@@ -176,14 +176,14 @@ def test_the_search_for_large_fleets_brackets_the_optimum(seed, monkeypatch):
     load = replace(day.buses[0], load_mw=2 * day.buses[0].load_mw)
     day = replace(day, buses=(load,), units=(*day.units, *twins, curved), reserves=(spin,))
     least = traded(day).cost
-    monkeypatch.setattr(solve, "_SMALL", 0)
+    monkeypatch.setattr(solve, "EXACT_CHOICES", 0)
     monkeypatch.setattr(solve, "_LARGE", 0)
     found = traded(day, commitment_gap=0.004)
     assert found.bound <= least * (1 + 1e-7) <= found.cost * (1 + 2e-7) <= found.bound * 1.00402
 
 
 def test_at_its_time_limit_the_best_commitment_comes_with_its_gap(monkeypatch):
-    monkeypatch.setattr(solve, "_SMALL", 0)
+    monkeypatch.setattr(solve, "EXACT_CHOICES", 0)
     monkeypatch.setattr(solve, "_LARGE", 0)
     gaps, day = [], random_fleet(1, periods=24, size=8)
     options = SolverOptions(commitment_gap=0, commitment_time_limit=1e-6)
@@ -265,7 +265,7 @@ def test_a_load_at_a_units_minimum_is_priced_at_the_next_mw(pricing):
 def test_rounding_the_relaxation_gives_a_first_commitment_and_a_true_bound(seed, monkeypatch):
     day = random_fleet(seed, periods=8, size=4)
     least = traded(day).cost
-    for name in ("_SMALL", "_LARGE", "_HUGE"):
+    for name in ("EXACT_CHOICES", "_LARGE", "_HUGE"):
         monkeypatch.setattr(solve, name, 0)
     rounded, found = Search.rounded, []
     monkeypatch.setattr(Search, "rounded", lambda *a: found.append(rounded(*a)) or found[-1])
@@ -283,7 +283,7 @@ def test_no_search_begins_after_the_time_limit_once_there_is_a_commitment(monkey
         had_one.append(best.x is not None)
         return branch(self, program, best, **given)
 
-    monkeypatch.setattr(solve, "_SMALL", 0)
+    monkeypatch.setattr(solve, "EXACT_CHOICES", 0)
     monkeypatch.setattr(Search, "_branch", noting)
     monkeypatch.setattr(Best, "gap", 1.0)
     found = traded(day, commitment_time_limit=1e-9)
