@@ -3,11 +3,14 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from agents.equilibrium.double_oracle import Mixing
 from agents.search import game as games
-from sim import Offer, find_deviations, find_equilibrium, load_scenario
+from sim import Offer, find_deviations, find_equilibrium, load_scenario, sweep
 from sim.cli import main
+from sim.search.study import study_of
 from sim.stability import game_of
 from sim.stability.verdicts import at_most, rounded_up
 from tests.running import one_bus
@@ -92,6 +95,36 @@ def test_a_gain_that_other_commitments_swamp_is_inconclusive_and_names_the_key(
     assert row_of(found, "A")[["verdict", "noise"]].tolist() == ["inconclusive", 100_000]
     assert "market.commitment" in found.summary["headline"]
     assert any('market.commitment to "linear"' in line for line in found.summary["verdict"])
+
+
+def test_play_leaves_a_small_gain_to_luck_but_reports_it(make_market, monkeypatch):
+    """A sets the price, and gains 0.5 % at the top of its range."""
+    units, keys = ["A,1,0,20,100", "B,1,0,30,90", "C,1,0,40,500"], {"strategy__markup": [0, 0]}
+    monkeypatch.setattr(games.Game, "has_luck", True)
+    scenario = make_market(units, 150, strategy__starts=1, strategy__perturbation=0, **keys)
+    keys = {"generators.B.owner": "A", "strategy.markup": [0, 0.05 * 10 / 15]}
+    scenario = scenario.with_overrides(keys)
+    solution = find_equilibrium(scenario, agents=["A"]).summary["solution"]
+    assert solution["strategies"]["A"][0]["markup"] == 0
+    assert solution["relative_epsilon"] == pytest.approx(0.005, rel=1e-3)
+
+
+def test_a_sweep_calls_no_point_an_equilibrium_that_a_full_search_refutes():
+    """Play is cut short after one round, in a game that has no pure equilibrium."""
+    keys = {"search_budget": 4, "budget": 1, "max_rounds": 1, "mixing_budget": 0, "starts": 1}
+    scenario = load_scenario("duopoly", {f"strategy.{key}": value for key, value in keys.items()})
+    row = sweep(scenario, {"policy.load_scale": [1]}, analysis="equilibrium").summary.iloc[0]
+    assert row.solution_kind == "none" and row.relative_epsilon > 0.05
+
+
+@pytest.mark.parametrize(("apart", "pays", "kept"), [(1e-4, 0, 1), (1e-4, 0.1, 2), (3, 0, 2)])
+def test_offers_that_differ_by_a_hair_and_pay_alike_are_merged(apart, pays, kept):
+    scenario = load_scenario("duopoly")
+    study = study_of(scenario, game_of(scenario, scenario.dates[0]), ["East"], 1.0)
+    offers, payoffs = [Offer(markup=5), Offer(markup=5 + apart)], np.array([[1.0, 1.0 + pays]])
+    mixing = Mixing(study, "", {"East": offers[0]}, {})
+    chances = mixing._merged("East", offers, payoffs, [np.array([0.7, 0.3])], 0)
+    assert (np.count_nonzero(chances), chances.sum()) == (kept, pytest.approx(1))
 
 
 def test_the_headline_is_true_of_every_row(make_market):
