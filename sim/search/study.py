@@ -20,7 +20,11 @@ def known_agents(scenario: Scenario, names: Iterable[str]) -> tuple[str, ...]:
 
 
 def study_of(scenario: Scenario, game: Game, players: Iterable[str], at_stake: float) -> Study:
-    """A small market clears quickly and exactly, so its defaults are finer."""
+    """A small market clears quickly and exactly, so its defaults are finer. A fleet that is
+    committed afresh for each offer takes seconds, so play gets less. Its final check does not."""
+    play, mixing = (
+        (100, 1500) if game.has_luck else (2000, 20_000) if game.is_small else (600, 6000)
+    )
     spaces = {
         agent: OfferSpace.of(agent, ranges_of(scenario.agent_settings(agent)), game.days)
         for agent in players
@@ -28,8 +32,8 @@ def study_of(scenario: Scenario, game: Game, players: Iterable[str], at_stake: f
     given = scenario.settings.strategy
     keys = {
         "search_budget": 120,
-        "budget": len(spaces) * (2000 if game.is_small else 600),
-        "mixing_budget": 20_000 if game.is_small else 6000,
+        "budget": len(spaces) * play,
+        "mixing_budget": mixing,
         "epsilon": at_stake * (ROUNDING if game.is_small else 1e-4),
         "epsilon_is_given": given.epsilon is not None,
     }
