@@ -10,7 +10,7 @@ run: $(VENV)/.run
 	$(BIN)/gridgame run
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 8
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -39,5 +39,5 @@ $(VENV)/.test: pyproject.toml constraints.txt | $(BIN)/python
 	@touch $@ $(VENV)/.run
 
 $(VENV)/.docs: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e ".[docs]"
+	$(INSTALL) --no-compile -e ".[docs]"
 	@touch $@ $(VENV)/.run

@@ -29,7 +29,7 @@ def week(folder: Path, monday: date, workers: int, keys: Mapping[str, object]) -
         scenario, {"market.pricing": list(RULES)}, out=out, resume=out.exists(), workers=workers
     )
     runs = found.summary.set_index("run")
-    if len(failed := runs[runs["error"].notna()]):
+    if len(failed := runs[runs["status"] == "failed"]):
         raise SystemExit(f"the week of {monday} failed: {failed['error'].iloc[0]}")
     days, margins = found.days.groupby("run"), found["margins"].query("metric == 'consumer_cost'")
     columns = {

@@ -14,6 +14,7 @@ from tests.running import ROOT, SHORT_SEARCH, settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 STUDIES = ["threshold", "flexibility", "merger", "inc-dec"]
+ONE_START = settings({"strategy.starts": 1, "strategy.perturbation": 0})
 
 
 def commands(page, kind="sh"):
@@ -41,7 +42,8 @@ def test_flags_and_links_exist(page):
 @pytest.mark.parametrize("page", ["README.md", "docs/reports.md"])
 def test_the_first_commands_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    short = {"equilibrium": [*SHORT_SEARCH, "--set", "strategy.max_rounds=1"]}
+    search = [*SHORT_SEARCH, *ONE_START, "--no-report"]
+    short = dict.fromkeys(("deviate", "equilibrium", "sweep"), search)
     assert {main(words + short.get(words[0], [])) for words in commands(ROOT / page)} == {0}
 
 
@@ -52,6 +54,7 @@ def test_each_study_runs_when_cut_short(name, tmp_path, monkeypatch):
     short = ["--days", "1", "--replications", "1", "--workers", "1", "--no-report"]
     keys = {"search_budget": 4, "budget": 1, "mixing_budget": 0, "starts": 1, "perturbation": 0}
     brief = settings({f"strategy.{key}": value for key, value in keys.items()})
+    words = [re.sub(r"(=[^,]*,[^,]*),.*", r"\1", word) for word in words]  # two values of each key
     assert main([*words, *short, *brief]) == 0
 
 
@@ -81,7 +84,9 @@ def test_the_tutorial_gives_the_prices_that_it_names(tmp_path, monkeypatch):
     page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
     for kind, text in re.findall(r"```(\w+)\n(.*?)```", page, flags=re.DOTALL):
         if kind == "sh":
-            assert {main(shlex.split(line)[1:]) for line in text.splitlines()} == {0}
+            short = {"equilibrium": [*ONE_START, "--no-report"], "deviate": ["--no-report"]}
+            for _, *words in map(shlex.split, text.splitlines()):
+                assert main(words + short.get(words[0], [])) == 0
         else:
             (tmp_path / text.split()[1]).write_text(text, "utf-8")
     found = [load_results("results/town").days.mean_price[0]]

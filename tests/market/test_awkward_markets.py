@@ -75,7 +75,7 @@ def test_a_period_relaxed_without_proof_is_named_and_not_called_optimal(monkeypa
 def test_every_feasible_awkward_market_clears(first):
     """benchmarks/awkward.py runs 20,000. One of these seeds in 41 has a realistic size."""
     endings = {
-        seed: awkward.ending(seed, features=seed % 4 == 1) for seed in range(first, first + 20)
+        seed: awkward.ending(seed, 0.2, features=seed % 4 == 1) for seed in range(first, first + 20)
     }
     assert {seed: error for seed, (status, error, _) in endings.items() if status == "failed"} == {}
 

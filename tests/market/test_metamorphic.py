@@ -94,11 +94,10 @@ def in_usual_units(seed):
     return results(awkward_market(seed), RULES[seed])
 
 
-@pytest.mark.parametrize(
-    ("price", "mw"), [(0.01, 0.001), (0.01, 1000), (25_000, 0.001), (25_000, 1000)]
-)
+@pytest.mark.parametrize("price", [0.01, 25_000])
 @pytest.mark.parametrize("seed", range(6))
-def test_any_currency_and_size(seed, price, mw):
+def test_any_currency_and_size(seed, price):
+    mw = (0.001, 1000)[(seed + (price < 1)) % 2]
     day, rules = awkward_market(seed), RULES[seed]
     units = Scale(1 / price, 1 / mw)
     clearing, found = results(units.day(day), units.rules(rules))

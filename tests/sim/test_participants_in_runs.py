@@ -199,6 +199,7 @@ def test_the_bundled_fleet_runs_with_everything_and_is_drawn():
         "market.pricing": "hybrid",
         "solver.time_limit": 1,
         "solver.commitment_gap": 0.03,
+        "simulation.lookahead_hours": 0,
     }
     keys |= {
         "policy.responsive_share": 0.1,

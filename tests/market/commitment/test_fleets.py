@@ -262,16 +262,17 @@ def test_a_load_at_a_units_minimum_is_priced_at_the_next_mw(pricing):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_rounding_the_relaxation_gives_a_first_commitment_and_a_true_bound(seed, monkeypatch):
-    day = random_fleet(seed, periods=8, size=4)
+def test_starting_at_the_margin_gives_a_commitment_and_a_true_bound(seed, monkeypatch):
+    day = random_fleet(seed, periods=8, size=6)
     least = traded(day).cost
     for name in ("EXACT_CHOICES", "_LARGE", "_HUGE"):
         monkeypatch.setattr(solve, name, 0)
-    rounded, found = Search.rounded, []
-    monkeypatch.setattr(Search, "rounded", lambda *a: found.append(rounded(*a)) or found[-1])
+    at_margin, found = Search.at_margin, []
+    monkeypatch.setattr(Search, "at_margin", lambda s: found.append(at_margin(s)) or found[-1])
     trading = traded(day, commitment_gap=0.01)
-    assert len(found) == 1 and trading.bound <= least * (1 + 1e-7) <= trading.cost * (1 + 2e-7)
-    assert trading.cost <= trading.bound * 1.0102
+    (first,) = found
+    assert -inf < first.bound <= least * (1 + 1e-7) <= first.cost * (1 + 2e-7) < inf
+    assert trading.bound <= least * (1 + 1e-7) and trading.cost <= trading.bound * 1.0102
 
 
 def test_no_search_begins_after_the_time_limit_once_there_is_a_commitment(monkeypatch):

@@ -49,7 +49,7 @@ def test_the_withholding_that_just_uses_up_a_step_is_found(make_market):
 
 def test_a_point_that_undercutting_refutes_is_not_in_the_range(make_market):
     """Either firm can serve all the load, so the price cannot stay above the dearer one's cost."""
-    keys = {"strategy__markup": [0, 10], "strategy__starts": 3}
+    keys = {"strategy__markup": [0, 10], "strategy__starts": 3, "strategy__budget": 600}
     scenario = make_market(["A,1,0,30,900", "B,1,0,30.5,900"], 600, **keys)
     solution = find_equilibrium(scenario).summary["solution"]
     assert solution["equilibria"] == 1
