@@ -1,6 +1,6 @@
 """Four pricing rules on evenly spaced weeks of the bundled year, truthful and at equilibrium.
 
-python -m examples.pricing_rules --out results/rules [--weeks 4]
+python -m examples.pricing_rules --out results/rules [--weeks N]
 """
 
 import argparse
@@ -17,8 +17,8 @@ KEYS = {"agents.behaviour": "equilibrium", "strategy.withhold": [0, 0], "simulat
 
 
 def mondays(weeks: int) -> list[date]:
-    """Spread evenly over 2025, from its second full week."""
-    return [date(2025, 1, 13) + timedelta(weeks=n * 52 // weeks) for n in range(weeks)]
+    """Spread evenly over 2025. A single one is the bundled scenario's own, in July."""
+    return [date(2025, 1, 13) + timedelta(weeks=(52 * n + 26) // weeks) for n in range(weeks)]
 
 
 def week(folder: Path, monday: date, workers: int, keys: Mapping[str, object]) -> pd.DataFrame:
@@ -56,7 +56,7 @@ def study(
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--weeks", type=int, choices=range(1, 27), metavar="N", default=4)
+    parser.add_argument("--weeks", type=int, choices=range(1, 9), metavar="N", default=1)
     parser.add_argument("--workers", type=int, default=2)
     args = parser.parse_args()
     print(study(args.out, args.weeks, args.workers).to_string(float_format="{:,.4f}".format))

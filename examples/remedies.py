@@ -25,7 +25,8 @@ CONDUCT = {"prices only": [0, 0], "withholding too": [0, 0.3]}
 
 
 def study(keys: Mapping[str, object] | None = None) -> Iterator[dict[str, object]]:
-    base = sim.load_scenario("ieee14-34", {"market.pricing": "lmp", **(keys or {})})
+    usual = {"market.pricing": "lmp", "strategy.starts": 2, "strategy.perturbation": 0}
+    base = sim.load_scenario("ieee14-34", {**usual, **(keys or {})})
     for conduct, withhold in CONDUCT.items():
         for remedy, changes in REMEDIES.items():
             scenario = base.with_overrides({"strategy.withhold": withhold, **changes})

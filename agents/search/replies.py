@@ -13,6 +13,7 @@ from scipy.optimize import nnls
 
 from agents.search.best_offer import APART, Effort, answered, best_offer, landmarks, peaks
 from agents.search.boxes import FAILED, Trial
+from agents.search.brinks import brinks
 from agents.search.game import Payoff
 from agents.search.hourly import hourly_offers
 from agents.search.mixtures import Mixtures, combinations, likeliest, rivals_of
@@ -118,7 +119,24 @@ class _Replying:
             shares = len(self.rivals) * (4 if self.study.game.has_luck else 1)
             budget = min(len(given) + effort.budget // shares, effort.budget)
             best = yield from self.search(replace(effort, budget=budget), label, given, False)
+            best = yield from self.at_brinks(best, effort.budget // shares // 4)
         return best
+
+    def at_brinks(self, best: AnyOffer, count: int) -> Plan[AnyOffer]:
+        """From the commitments seen against the rivals' likeliest offers, the best paid first."""
+        draw = int(self.chances.argmax())
+        offers = [offer for offer in self.by_draw if isinstance(offer, Offer)]
+        offers.sort(key=self.profit, reverse=True)
+        answers = yield from self.answers(offers, [draw], "quick")
+        codes = {
+            o: a.commitment
+            for o, (a,) in zip(offers, answers, strict=True)
+            if isinstance(a, Payoff)
+        }
+        guesses = brinks(self.study.game, self.agent, self.space, self.rivals[draw][0], codes)
+        new = [offer for offer in dict.fromkeys(guesses) if offer not in self.tried][:count]
+        yield from self.clear(new)
+        return max([best, *new], key=self.profit)
 
     def screen_is_right(self, precision: float) -> bool:
         errors = self.errors()

@@ -78,6 +78,15 @@ def test_every_profit_of_a_fleet_is_one_that_a_fresh_commitment_gives(tmp_path):
         assert row.profit == game.payoff({"A": Offer(withhold=row.withhold)}).profits["A"]
 
 
+def test_the_withholding_that_sheds_a_hair_in_place_of_a_start_is_found(tmp_path):
+    """Starting B costs as much as shedding 0.02 MW, so that is all the width of this peak."""
+    fleet = FLEET.splitlines()[0] + "\nA,A,1,20,0,0,100,0,0\nB,B,1,21,0,10,60,1,50\n"
+    keys = {"market.pricing": "lmp", "strategy.markup": [0, 0], "strategy.search_budget": 16}
+    scenario = load_scenario(one_bus(tmp_path / "case", [87.13], generators=fleet), keys)
+    row = row_of(find_deviations(scenario, agents=["A"]), "A")
+    assert row.gain == pytest.approx(87.13 * 2980, rel=1e-3) and row.forces_shortage
+
+
 def test_a_gain_that_other_commitments_swamp_is_inconclusive_and_names_the_key(
     tmp_path, monkeypatch
 ):
@@ -85,14 +94,14 @@ def test_a_gain_that_other_commitments_swamp_is_inconclusive_and_names_the_key(
 
     def lucky(game, *given):
         payoff = real(game, *given)
-        luck = 50_000 * (game.options.commitment_seed == 2)
+        luck = 500_000 * (game.options.commitment_seed == 2)
         return replace(payoff, profits=payoff.profits | {"A": payoff.profits["A"] + luck})
 
     monkeypatch.setattr(games.Game, "payoff", lucky)
     keys = {"market.pricing": "lmp", "strategy.search_budget": 4, "strategy.markup": [0, 0]}
     scenario = load_scenario(one_bus(tmp_path / "case", [95, 80], generators=FLEET), keys)
     found = find_deviations(scenario, agents=["A"])
-    assert row_of(found, "A")[["verdict", "noise"]].tolist() == ["inconclusive", 100_000]
+    assert row_of(found, "A")[["verdict", "noise"]].tolist() == ["inconclusive", 1_000_000]
     assert "market.commitment" in found.summary["headline"]
     assert any('market.commitment to "linear"' in line for line in found.summary["verdict"])
 
