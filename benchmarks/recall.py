@@ -22,12 +22,13 @@ from benchmarks.recall_reference import Mixtures, best_profit
 from sim import Offer, find_deviations, find_equilibrium
 from sim.workers import open_pool
 
-# How many markets of each family: for lone deviations, and for equilibria.
+# How many markets of each family: for lone deviations, and for equilibria. Against mixtures, a
+# reference made of real clearings takes too long, so equilibria are checked at one bus alone.
 MARKETS = {
     "stepped": (20, 16),
-    "quadratic": (16, 18),
-    "network": (10, 3),
-    "stores": (8, 3),
+    "quadratic": (16, 24),
+    "network": (10, 0),
+    "stores": (8, 0),
     "hybrid": (1, 0),
     "thermal": (3, 0),
     "mixing": (17, 0),

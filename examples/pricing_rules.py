@@ -1,6 +1,6 @@
 """Four pricing rules on evenly spaced weeks of the bundled year, truthful and at equilibrium.
 
-python -m examples.pricing_rules --out results/rules [--weeks N]
+python -m examples.pricing_rules --out results/rules [--weeks N] [--days N]
 """
 
 import argparse
@@ -58,5 +58,7 @@ if __name__ == "__main__":
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--weeks", type=int, choices=range(1, 9), metavar="N", default=1)
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--days", type=int, choices=range(1, 8), default=7, help="of each week")
     args = parser.parse_args()
-    print(study(args.out, args.weeks, args.workers).to_string(float_format="{:,.4f}".format))
+    rules = study(args.out, args.weeks, args.workers, {"simulation.days": args.days})
+    print(rules.to_string(float_format="{:,.4f}".format))

@@ -12,13 +12,14 @@ from sim.report import about, charts
 from sim.report.agents import LEVERS, lever_cells, lever_header
 from sim.report.page import Card, Figure, Section, Table, table
 from sim.results.stored import StoredResults
+from sim.stability.verdicts import at_most
 
 _AGENTS_DRAWN = 10
 
 
 def solution_cards(summary: Mapping[str, Any]) -> Iterator[Card]:
     solution = summary["solution"]
-    gain = about.dollars(round(max(solution["gains"].values()), 6))
+    gain = at_most(round(max(solution["gains"].values()), 6))
     share = f"{number(100 * solution['relative_epsilon'])} %"
     yield Card("Largest gain found, ε", share, f"of profit; at most {gain}")
     for metric in ("mean_price", "consumer_cost") if solution["kind"] != "none" else ():
