@@ -26,7 +26,7 @@ from sim.workers import open_pool
 # reference made of real clearings takes too long, so equilibria are checked at one bus alone.
 MARKETS = {
     "stepped": (20, 16),
-    "quadratic": (16, 24),
+    "quadratic": (16, 36),
     "network": (10, 0),
     "stores": (8, 0),
     "hybrid": (1, 0),
