@@ -10,7 +10,7 @@ run: $(VENV)/.run
 	$(BIN)/gridgame run
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
