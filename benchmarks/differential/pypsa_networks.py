@@ -77,6 +77,7 @@ def network(of: Trial) -> Network:
         for attributes in found.values():  # HiGHS cannot solve a mixed-integer quadratic program
             attributes.pop("marginal_cost_quadratic", None)
     for attributes in found.values():
+        attributes.pop("investment_period", None)  # an error in a network of one period
         if not attributes.get("active", True):  # PyPSA cannot build such a model
             attributes.pop("e_sum_min", None)
             attributes.pop("e_sum_max", None)

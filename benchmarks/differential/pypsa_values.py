@@ -121,7 +121,6 @@ VALUES: dict[str, Draw] = {
     "sense": one_of("<="),
     "carrier_attribute": one_of("coal"),
     "constant": between(200, 500),
-    "investment_period": one_of(2031),
     "x": between(10, 60, ca=(0.05, 0.3)),
     "r": between(1, 9, ca=(0.01, 0.05)),
     **dict.fromkeys("gb", between(0.001, 0.2)),
