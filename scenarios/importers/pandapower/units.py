@@ -59,7 +59,8 @@ class Units:
         priced = {
             (u.table, u.index) for u in (*self.all, *net.in_service("dcline")) if self._pays(u)
         }
-        for (table, index), cost in self._costs.items():
+        for cost in (*net["pwl_cost"], *net["poly_cost"]):
+            table, index = str(cost.get("et")), cost.number("element")
             terms = (name for name in cost.cells if name.startswith(("cp", "cq", "points")))
             columns = [name for name in terms if cost.cells[name]] or ["the cost of zero"]
             if (table, index) not in priced:
@@ -80,7 +81,7 @@ class Units:
 
     def limits(self, unit: Element) -> list[float]:
         if is_free(unit):
-            low, high = self._minimum(unit), unit.number("max_p_mw", inf)
+            low, high = self._minimum(unit), self._maximum(unit)
         else:
             low = high = unit.number("p_mw") * self._scaling(unit)
         if low > high:
@@ -98,14 +99,25 @@ class Units:
         self._note("Assumed", text, unit)
         return 1.0
 
+    def _polynomial(self, unit: Element) -> list[float]:
+        cost = self._cost_of(unit)
+        return [cost.number(name, 0.0) if cost else 0.0 for name in _POLYNOMIAL]
+
+    def _maximum(self, unit: Element) -> float:
+        a, b, _ = self._polynomial(unit)
+        if unit.get("max_p_mw") is not None or not a or unit.table not in _TAKERS:
+            return unit.number("max_p_mw", inf)
+        text = "a blank max_p_mw, as the consumption at which the bid falls to 0"
+        self._note("Approximated", text, unit)
+        return max(-b / (2 * abs(a)), unit.number("min_p_mw", 0.0), 0.0)
+
     def _minimum(self, unit: Element) -> float:
         if unit.get("min_p_mw") is not None:
             return max(unit.number("min_p_mw"), -limits.MW)
         if not self.follows_opf and unit.table != "ext_grid":
             self._note("Assumed", "a blank min_p_mw is 0", unit)
             return 0.0
-        cost = self._cost_of(unit)
-        a, b = (cost.number(name, 0.0) if cost else 0.0 for name in _POLYNOMIAL[:2])
+        a, b, _ = self._polynomial(unit)
         if a > 0 and unit.table not in _TAKERS:  # without an end, its offer would pass the floor
             text = "a blank min_p_mw, as the output at which the marginal cost falls to 0"
             self._note("Approximated", text, unit)
@@ -123,7 +135,7 @@ class Units:
             return [2, 0, 0, 2, self._unpriced * is_free(unit), 0]
         if cost.table == "pwl_cost":
             return self._piecewise(unit, cost, sign)
-        a, b, c = (cost.number(name, 0.0) for name in _POLYNOMIAL)
+        a, b, c = self._polynomial(unit)
         if sign < 0 < a:
             text = (
                 "a positive cp2_eur_per_mw2 of loads and storage as a cost; pandapower negates it"
