@@ -8,11 +8,10 @@ from dataclasses import replace
 import clarabel
 import numpy as np
 import piqp
-from scipy import sparse
 
 from market.solvers.dense import solve_curved
 from market.solvers.linear import active_set
-from market.solvers.matrix import diagonal
+from market.solvers.matrix import Matrix, diagonal
 from market.solvers.polish import polish
 from market.solvers.program import Program, Solution
 from market.solvers.reduction import Slacks, merge_parallel_rows, reduce
@@ -115,20 +114,20 @@ def _piqp(program: Program, rough: bool, coarse: bool = False) -> tuple[Solution
 
 def _clarabel(program: Program) -> Solution | None:
     size = len(program.cost)
-    matrix = sparse.vstack([program.matrix.csc(), sparse.eye_array(size)], format="csr")
+    matrix = Matrix.stack(program.matrix, diagonal(np.ones(size)))
     lower = np.concatenate([program.row_lower, program.lower])
     upper = np.concatenate([program.row_upper, program.upper])
     equal = lower == upper
     below, above = ~equal & np.isfinite(upper), ~equal & np.isfinite(lower)
-    signed = sparse.vstack([matrix[equal], matrix[below], -matrix[above]], format="csc")
+    signed = Matrix.stack(matrix.rows(equal), matrix.rows(below), -matrix.rows(above))
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
     result = clarabel.DefaultSolver(
-        sparse.diags_array(2 * program.curvature, format="csc"),
+        diagonal(2 * program.curvature).csc(),
         program.cost,
-        signed,
+        signed.csc(),
         np.concatenate([upper[equal], upper[below], -lower[above]]),
         [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(below.sum() + above.sum())],
         settings,

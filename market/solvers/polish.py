@@ -8,6 +8,7 @@ from market.solvers.matrix import Matrix
 from market.solvers.program import Program, Solution
 
 _REGULARISATION = 1e-8
+_CLEARLY_SLACK = 1e-6
 
 
 def polish(program: Program, start: Solution) -> Solution | None:
@@ -24,6 +25,7 @@ def polish(program: Program, start: Solution) -> Solution | None:
     equal = lower == upper
     at_lower = equal | (price > value - lower)
     at_upper = ~at_lower & (-price > upper - value)
+    slack = np.where(at_lower, value - lower, upper - value) * ~equal
     for _ in range(8):
         target = np.where(at_lower, lower, np.where(at_upper, upper, np.nan))
         point = _solve_equalities(program, start, target[:size], target[size:])
@@ -32,10 +34,18 @@ def polish(program: Program, start: Solution) -> Solution | None:
         value, price = values_and_prices(point)
         below, above = value < lower - 1e-9, value > upper + 1e-9
         wrong = ~equal & ((at_lower & (price < -1e-7)) | (at_upper & (price > 1e-7)))
+        held = at_lower | at_upper
         if not (below | above | wrong).any():
-            free = ~(at_lower | at_upper)
-            return point if np.abs(price[free]).max(initial=0.0) < 1e-7 else None
+            return point if np.abs(price[~held]).max(initial=0.0) < 1e-7 else None
+        doubt = np.where(held, slack, 0.0)
+        if (held & (below | above)).any() and doubt.max() > _CLEARLY_SLACK:
+            # The limits conflict, so their prices mean nothing. The least likely one goes.
+            at_lower[doubt.argmax()] = at_upper[doubt.argmax()] = False
+            continue
+        before = at_lower, at_upper
         at_lower, at_upper = (at_lower & ~wrong) | below, (at_upper & ~wrong) | above
+        if np.array_equal(before, (at_lower, at_upper)):
+            break
     return None
 
 

@@ -14,7 +14,8 @@ from market.solvers.effort import Effort
 from market.solvers.guessing import guess_blocks
 from market.solvers.linear import active_set
 from market.solvers.matrix import Matrix
-from market.solvers.program import Program
+from market.solvers.polish import polish
+from market.solvers.program import Program, Solution
 from market.solvers.reduction import Slacks
 from market.solvers.tangents import NO_SQUARES
 
@@ -105,3 +106,13 @@ def test_a_matrix_converts_to_scipy_s_own(shape):
     for table, converted in zip(tables, [Matrix.of(table).csc() for table in tables], strict=True):
         converted.check_format()
         assert converted.has_sorted_indices and np.array_equal(converted.toarray(), table)
+
+
+def test_of_two_limits_a_hair_apart_only_the_tighter_one_is_held():
+    """An interior point can leave a price on both, as on two voltages of one feeder."""
+    rows, zero = Matrix.of(np.array([[1, 1, 1], [1, 1, 0.5]])), np.zeros(3)
+    ends = np.full(2, -np.inf), np.array([3, 3 + 2e-5])
+    program = Program(np.array([-10.0, -12, -7]), zero, zero, np.array([5.0, 1, 5]), rows, *ends)
+    exact = polish(program, Solution(np.array([2.0, 1, 0]), np.array([-9.9, -0.1])))
+    assert exact.x == approx([2, 1, 0], abs=1e-9)
+    assert exact.duals == approx([-10, 0], abs=1e-9)
