@@ -69,7 +69,7 @@ class Branches:
         rated = {side: trafo.positive(f"vn_{side}_kv") for side in ("hv", "lv")}
         shift = trafo.number("shift_degree", 0.0)
         for changer in ("tap", "tap2"):
-            change = _tap(trafo, changer)
+            change = _tap(trafo, changer, self.draft)
             if (side := trafo.get(f"{changer}_side")) in ("hv", "lv"):
                 rated[side] *= abs(change) or 1.0
                 shift += degrees(cmath.phase(change)) * (1 if side == "hv" else -1)
@@ -91,16 +91,19 @@ class Branches:
         return _row(ends, impedance, size * self._share(trafo), ratio, shift)
 
 
-def _tap(trafo: Element, changer: str) -> complex:
+def _tap(trafo: Element, changer: str, draft: Draft) -> complex:
     """What a tap changer multiplies its side's voltage by."""
     size = trafo.number(f"{changer}_step_percent", 0.0) / 100
     angle = radians(trafo.number(f"{changer}_step_degree", 0.0))
     kind, is_shifter = trafo.get(f"{changer}_changer_type"), trafo.get(f"{changer}_phase_shifter")
     position, neutral = f"{changer}_pos", f"{changer}_neutral"
+    is_shifter = is_shifter or kind == "Ideal"
     if None in (trafo.get(position), trafo.get(neutral)):
+        text = f"a blank {position} or {neutral} as no shift, where pandapower's is not a number"
+        draft.note("Approximated", text, [trafo.name] if is_shifter else [])
         return 1.0
     steps = trafo.number(position) - trafo.number(neutral)
-    if kind == "Ideal" or is_shifter:
+    if is_shifter:
         return cmath.rect(1.0, steps * angle or 2 * cmath.asin(steps * size / 2).real)
     # Files of pandapower 2 have no column for the type.
     has_changer = kind in ("Ratio", "Symmetrical") or f"{changer}_changer_type" not in trafo.cells

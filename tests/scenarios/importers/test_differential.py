@@ -25,3 +25,14 @@ def test_an_import_that_ignored_the_variations_would_be_caught():
 
     blind = SimpleNamespace(**vars(pandapower_networks) | {"imports": plain})
     assert "wrong" in {verdict.result for verdict in judge(blind, range(4))}
+
+
+@pytest.mark.parametrize(
+    ("seed", "cause"),
+    [(520, "load 1.power_type"), (828, "storage 1.cp2_eur_per_mw2"), (898, "trafo 0.tap_pos")],
+)
+def test_where_pandapower_misreads_its_own_tables_a_note_names_the_cause(seed, cause):
+    (verdict,) = judge(pandapower_networks, [seed])
+    assert cause in str(verdict.trial)
+    assert verdict.result in ("agrees", "excused")
+    assert "refused" not in verdict.detail
