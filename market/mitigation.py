@@ -10,7 +10,7 @@ import numpy as np
 from market.outcome import Mitigation, Outcome
 from market.problem.blanks import ample_mw
 from market.problem.curves import blocks_of
-from market.problem.disclosure import all_units, costs_alike, with_units
+from market.problem.disclosure import costs_alike, with_units
 from market.records import Array, CostStep, MarketDay, Mask, Rules, Unit
 from market.verification.mitigation import check_mitigation
 
@@ -64,7 +64,7 @@ def _prices(rules: Rules, outcome: Outcome) -> Array:
 
 def _conduct(day: MarketDay, true_day: MarketDay, rules: Rules) -> Mitigation:
     """Where each offer lies furthest above its cost. That is at an end of one of its blocks."""
-    units, true_units, periods = list(all_units(day)), list(all_units(true_day)), len(day.periods)
+    units, true_units, periods = day.all_units, true_day.all_units, len(day.periods)
     offer, cost, at_mw = np.zeros((3, periods, len(units)))
     tested = [g for g, unit in enumerate(units) if not costs_alike(unit, true_units[g])]
     if tested:
@@ -93,7 +93,7 @@ def _at_cost(day: MarketDay, true_day: MarketDay, replaced: Mask) -> MarketDay:
     """`replaced` is by period and unit. Withheld capacity stays withheld."""
     if not replaced.any():
         return day
-    true_units, columns = all_units(true_day), count()
+    true_units, columns = iter(true_day.all_units), count()
 
     def unit_of(unit: Unit) -> Unit:
         true, when = next(true_units), replaced[:, next(columns)]

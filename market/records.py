@@ -318,6 +318,11 @@ class MarketDay:
         return len(self.periods) - self.lookahead
 
     @property
+    def all_units(self) -> list[Unit]:
+        """The grid's, then each feeder's."""
+        return [*self.units, *(unit for dso in self.dsos for unit in dso.units)]
+
+    @property
     def has_fleet_limits(self) -> bool:
         """Whether ramps or reserves enter the least-cost dispatch."""
         limits = (unit.thermal for unit in self.units if unit.thermal)

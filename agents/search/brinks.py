@@ -24,7 +24,7 @@ def brinks(
     """For each commitment and period, least withholding first. Each keeps the lowest offer that
     led to its commitment. Lines and stores are left out, so these are guesses."""
     day, (low, high) = with_offers(game.days[0], rivals), space.ranges.withhold
-    units = [*day.units, *(unit for dso in day.dsos for unit in dso.units)]
+    units = day.all_units
     load = day.demand().sum(axis=1)
     for code in dict.fromkeys(commitments.values()):
         offer = min((o for o in commitments if commitments[o] == code), key=astuple)

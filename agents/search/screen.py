@@ -82,7 +82,7 @@ def expected_trials(outcomes: tuple[Array, ...], rivals: Draws) -> list[Trial]:
 class _RoughDay:
     def __init__(self, day: MarketDay, game: Game) -> None:
         self.day, self.rules, self.ample = day, game.rules, ample_mw(day)
-        units = [*day.units, *(unit for dso in day.dsos for unit in dso.units)]
+        units = day.all_units
         self.units: dict[str, list[Unit]] = {agent: [] for agent in (LOADS, *game.agents)}
         for unit in sorted(units, key=lambda unit: unit.bus):
             self.units[LOADS if unit.is_bid else unit.owner].append(unit)

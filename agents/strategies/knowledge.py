@@ -22,7 +22,7 @@ class Outlook:
         load, free = np.zeros((2, len(game.periods)))
         for weight, day in zip(game.weights, map(kept, game.days), strict=True):
             load += weight * day.demand().sum(axis=1)
-            for unit in (*day.units, *(unit for dso in day.dsos for unit in dso.units)):
+            for unit in day.all_units:
                 if unit.is_free:
                     free += weight * np.nan_to_num(unit.max_mw, posinf=0.0)
         return cls(load, free)

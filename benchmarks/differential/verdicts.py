@@ -121,14 +121,16 @@ def _without_excuses(trial: Trial, ours: Imported) -> Trial:
 
 
 def _excuses(trial: Trial, ours: Imported) -> tuple[Variation, ...]:
-    """A note must admit a loss, and name both the attribute and the element."""
+    """A note must admit a loss, and name the element and either the attribute or all of it."""
     named = {
         (element.partition(" (")[0], word)
         for note in ours.notes
         if note.kind in ("Dropped", "Approximated")
         for element in note.elements
-        for word in re.findall(r"\w+", note.text)
+        for word in re.findall(r"all else|\w+", note.text)
     }
     return tuple(
-        v for v in trial.variations if any((v.element, word) in named for word in v.attributes)
+        v
+        for v in trial.variations
+        if any((v.element, word) in named for word in (*v.attributes, "all else"))
     )

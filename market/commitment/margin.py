@@ -11,6 +11,7 @@ from market.problem.fleet import limits_of
 from market.records import Array
 from market.solvers.linear import load, run_warm
 
+WHOLE = 1e-6  # so near to a whole number, a unit is on or off
 _SURELY_ON, _SURELY_OFF = 0.85, 1.2  # places in the merit order, as shares of the load
 _WINDOW = 6  # hours either way, over which the load counts
 
@@ -53,7 +54,7 @@ def answers_to(model: CommitmentProgram, duals: Array) -> tuple[float, Array | N
 
 def all_on(model: CommitmentProgram, x: Array) -> Array:
     """Every unit that is partly on in `x` is on, and stays on through a stop that is too short."""
-    day, on = model.problems[0].day, np.ceil(x[model.on] - 1e-6)
+    day, on = model.problems[0].day, np.ceil(x[model.on] - WHOLE)
     for column, g in zip(on.T, model.open, strict=True):
         limits = limits_of(day.units[g])
         running = np.flatnonzero(np.append(limits.initial_hours > 0, column)) - 1

@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 import scipy
 
-from market.commitment.margin import all_on, answers_to, far_from_margin
+from market.commitment.margin import WHOLE, all_on, answers_to, far_from_margin
 from market.commitment.program import CommitmentProgram, add_rows
 from market.problem.fleet import limits_of
 from market.records import Array
@@ -25,7 +25,6 @@ _ROOT_ONLY: dict[str, object] = {
     "mip_allow_restart": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
-_WHOLE = 1e-6  # so near to a whole number, a unit is on or off
 _CAREFUL_ROUNDS = 2  # in these, only the units that are most nearly on are switched on
 _WINDOWS = (14, 14, 18, 18)  # hours
 _AROUND_SHORTAGE = 2  # hours
@@ -43,6 +42,9 @@ class Best:
     @property
     def gap(self) -> float:
         return np.inf if self.x is None else max(self.cost - self.bound, 0) / max(abs(self.cost), 1)
+
+    def bounded(self, bound: float) -> "Best":
+        return replace(self, bound=max(self.bound, bound))
 
 
 @dataclass(frozen=True)
@@ -88,11 +90,11 @@ class Search:
                 break
             found = solver.getSolution()
             bound, answers = answers_to(model, np.array(found.row_dual))
-            best = replace(best, bound=max(best.bound, bound))
+            best = best.bounded(bound)
             best = self.with_commitment(best, all_on(model, np.array(found.col_value)))
             if best.gap <= self.gap or answers is None:
                 break
-            unwilling = np.abs(answers - held) > _WHOLE
+            unwilling = np.abs(answers - held) > WHOLE
             if unwilling.any() and value - best.bound > self.gap / 2 * abs(value):
                 held[unwilling] = np.nan
                 continue
@@ -111,7 +113,7 @@ class Search:
         try:
             for rounds in count():
                 on = np.array(solver.getSolution().col_value)[columns]
-                chosen = (share := on - np.floor(on + _WHOLE)) > _WHOLE
+                chosen = (share := on - np.floor(on + WHOLE)) > WHOLE
                 if not chosen.any():
                     break
                 if rounds < _CAREFUL_ROUNDS and not self.late:
@@ -182,7 +184,7 @@ class Search:
         while best.gap > self.gap and (best.x is None or not self.late):
             program = model.program if held is None else _with_held(model.program, held)
             bound, x = self._branch(program, best, proves=held is None, options=options)
-            best = replace(best, bound=max(best.bound, bound)) if held is None else best
+            best = best.bounded(bound) if held is None else best
             if x is None:
                 break
             more = model.overloads(x, _NEAR_LIMIT) or model.tangents(

@@ -159,7 +159,7 @@ def _by_plants(
     root, solver = coarse.relaxation(held_to_limit=best.x is not None)
     if not np.isfinite(root):
         return Best(root) if best.x is None else best
-    best, rough = replace(best, bound=root), Best(root)
+    best, rough = best.bounded(root), Best(root)
 
     def dealt_out(best: Best, plants_on: Array) -> Best:
         on = np.zeros((len(model.on), len(days[0].units)))
@@ -177,7 +177,7 @@ def _by_plants(
     tree, tried = Tree(plants, solver, root), 0
     tree.known = best.cost
     for x in tree.leaves():
-        best, before = replace(best, bound=tree.bound), rough
+        best, before = best.bounded(tree.bound), rough
         if x is not None and best.gap > search.gap:
             # Dealing a plant's output to its units can cost more, which leaves less of the gap.
             lost = 0.0
@@ -193,4 +193,4 @@ def _by_plants(
             search.progress(best.gap)
         if best.gap <= search.gap or tried == _LEAVES or search.late:
             break
-    return replace(best, bound=tree.bound)
+    return best.bounded(tree.bound)

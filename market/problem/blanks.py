@@ -56,7 +56,7 @@ def ample_mw(day: MarketDay) -> float:
 
 
 def _inflexible_mw(day: MarketDay) -> float:
-    units = [*day.units, *(unit for dso in day.dsos for unit in dso.units)]
+    units = day.all_units
     nodes = [node for dso in day.dsos for node in dso.nodes]
     series = [*(bus.load_mw for bus in day.buses), *(unit.min_mw for unit in units)]
     weights = [1.0] * len(series) + [1 + node.shift_up for node in nodes]

@@ -1,19 +1,12 @@
 """True costs that a rule makes the firms disclose, and the day as redispatch then sees it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from math import inf
 
 import numpy as np
 
 from market.records import Cost, MarketDay, Rules, Storage, Unit
-
-
-def all_units(day: MarketDay) -> Iterator[Unit]:
-    """The grid's, then each feeder's."""
-    yield from day.units
-    for dso in day.dsos:
-        yield from dso.units
 
 
 def with_units(day: MarketDay, change: Callable[[Unit], Unit]) -> MarketDay:
@@ -25,7 +18,7 @@ def with_units(day: MarketDay, change: Callable[[Unit], Unit]) -> MarketDay:
 
 def disclosing(offered: MarketDay, true_day: MarketDay) -> MarketDay:
     """Each offer that differs from its true cost, with that cost beside it."""
-    true_units = all_units(true_day)
+    true_units = iter(true_day.all_units)
 
     def unit_of(unit: Unit) -> Unit:
         true = next(true_units)
@@ -53,7 +46,7 @@ def second_stage(day: MarketDay, rules: Rules) -> tuple[MarketDay, Rules]:
         return day, rules
     if rules.offer_cap < inf:
         rules = replace(rules, offer_cap=inf)
-    if any(unit.disclosed for unit in all_units(day)):
+    if any(unit.disclosed for unit in day.all_units):
         day = with_units(day, _unit_at_cost)
     if any(store.disclosed_cost is not None for store in day.storage):
         day = replace(day, storage=tuple(map(_store_at_cost, day.storage)))

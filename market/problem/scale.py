@@ -31,7 +31,7 @@ class Scale:
 
     @classmethod
     def of(cls, day: MarketDay, rules: Rules) -> "Scale":
-        units = [*day.units, *(unit for dso in day.dsos for unit in dso.units)]
+        units = day.all_units
         places: list[Bus | FeederNode] = [
             *day.buses,
             *(node for dso in day.dsos for node in dso.nodes),

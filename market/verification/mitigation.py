@@ -4,7 +4,7 @@ import numpy as np
 
 from market.outcome import Mitigation
 from market.problem.blanks import ample_mw
-from market.problem.disclosure import all_units, costs_alike
+from market.problem.disclosure import costs_alike
 from market.records import Array, MarketDay, Mask, Rules, Unit
 from market.verification.audit import Audit
 
@@ -22,8 +22,8 @@ def check_mitigation(
 ) -> None:
     """A replaced offer fails at the output that `test` names. One that stays, in a period with an
     impact, passes wherever it is sampled."""
-    units = list(all_units(asked))
-    fleets = list(zip(units, all_units(true_day), all_units(cleared), strict=True))
+    units = asked.all_units
+    fleets = list(zip(units, true_day.all_units, cleared.all_units, strict=True))
     changed = [g for g, (own, true, _) in enumerate(fleets) if not costs_alike(own, true)]
     if cleared is asked and not (changed or test.replaced.any()):
         return

@@ -16,18 +16,14 @@ def fixed_load(day: MarketDay) -> Array:
     return np.sum([*(bus.load_mw for bus in day.buses), *in_feeders], axis=0)
 
 
-def all_units(day: MarketDay) -> list[Unit]:
-    return [*day.units, *(unit for dso in day.dsos for unit in dso.units)]
-
-
 def whole_load(day: MarketDay) -> Array:
     """The fixed load, and all that the demand bids would take."""
-    return fixed_load(day) - _total([unit.min_mw for unit in all_units(day) if unit.is_bid])
+    return fixed_load(day) - _total([unit.min_mw for unit in day.all_units if unit.is_bid])
 
 
 def residual_load(day: MarketDay) -> Array:
     """The whole load, less what the units whose energy is free could give."""
-    free = [unit.max_mw for unit in all_units(day) if unit.is_free and not unit.is_bid]
+    free = [unit.max_mw for unit in day.all_units if unit.is_free and not unit.is_bid]
     return whole_load(day) - _total(free)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from agents.strategies import Fixed, make_strategy
 from market.offers import with_offers
 from market.records import Array, MarketDay, Rules, Unit
-from scenarios.days.residual_load import all_units, fixed_load
+from scenarios.days.residual_load import fixed_load
 from sim.backtesting.keys import Point, Variants
 
 # By period and block: `price` at the block's start, its `rise` to the end, and `size` in MW.
@@ -49,10 +49,10 @@ def _edges(true: Unit) -> list[float]:
 
 
 def _of_day(true: MarketDay, offered: MarketDay, rules: Rules) -> Stack:
-    units = all_units(offered)
+    units = offered.all_units
     a, b, least, most = np.empty((4, len(units), len(true.periods)))
     blocks = []
-    for place, (unit, own) in enumerate(zip(units, all_units(true), strict=True)):
+    for place, (unit, own) in enumerate(zip(units, true.all_units, strict=True)):
         a[place], b[place], least[place], most[place] = (
             unit.cost_a,
             unit.cost_b,

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from market.problem.disclosure import all_units
 from market.problem.zones import transfers, zones_of
 from market.settlement.accounts import Delivery
 from market.settlement.costs import fleets
@@ -42,7 +41,7 @@ def add_mitigation(rows: Rows, session: Session) -> None:
     for market, test, (day, outcome) in markets:
         if test is None:
             continue
-        units, mw = list(all_units(day)), np.hstack([mw for _, mw in fleets(day, outcome)])
+        units, mw = day.all_units, np.hstack([mw for _, mw in fleets(day, outcome)])
         for t, g in np.argwhere(test.replaced[: len(day.periods)]):
             values = test.offer[t, g], test.cost[t, g], test.at_mw[t, g], test.price_fall[t]
             label = day.periods[t], rows.number, market, units[g].name, units[g].owner
