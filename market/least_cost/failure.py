@@ -31,7 +31,9 @@ def why_no_dispatch(
         return ""
     t = int((surplus.sum(axis=1) > 1e-6).argmax())
     j = int(surplus[t].argmax())
-    where = "" if res.dso[j] == GRID else f" (in the feeder of {day.dsos[res.dso[j]].name})"
+    where = ""
+    if res.dso[j] != GRID:
+        where = f" (in the feeder of {day.dsos[res.dso[j]].name}, where v_max can be the limit)"
     return (
         f"surplus in period {day.periods[t]}: must-run output and negative loads exceed what the "
         f"load can take and the lines can carry by {surplus[t].sum() * mw_unit:.6g} MW{where}"

@@ -1,17 +1,18 @@
-"""The least-cost dispatch with its nodal prices, and the explanation when there is none."""
+"""The least-cost dispatch with its nodal prices."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from market.least_cost.dispatch import Limits, Watched, dispatch
+from market.least_cost.failure import why_no_dispatch
 from market.least_cost.merit_order import Supply, by_merit_order, near_the_margin
 from market.least_cost.prices import lowest_nodal_prices
 from market.least_cost.ties import INDIFFERENT, share_ties
 from market.outcome import ClearingError
 from market.problem.arrays import Problem, build_problem
 from market.problem.point import Point
-from market.problem.resources import GRID, Kind
+from market.problem.resources import Kind
 from market.records import Array, MarketDay, Rules
 
 
@@ -32,7 +33,10 @@ def least_cost(day: MarketDay, rules: Rules, *, mw_unit: float = 1.0) -> LeastCo
         found = _solve(problem)
         if found and (last_resort or _highest_price(found) <= rules.price_cap):
             return set_shed_aside(found, mw_unit) if last_resort else found
-    raise explain_failure(day, rules, mw_unit)
+    raise ClearingError(
+        why_no_dispatch(day, rules, mw_unit)
+        or f"the solvers failed on the least-cost dispatch of the periods from {day.periods[0]}"
+    )
 
 
 def _is_short(problem: Problem) -> bool:
@@ -130,33 +134,6 @@ def set_shed_aside(found: LeastCost, mw_unit: float) -> LeastCost:
     return replace(found, problem=problem.after_shedding(mw), point=point)
 
 
-def explain_failure(day: MarketDay, rules: Rules, mw_unit: float) -> ClearingError:
-    """Find the least output that would have to vanish for the day to clear."""
-    problem = build_problem(day, rules, Kind.SPILL)
-    assert problem is not None
-    res = problem.resources
-    spills = res.kind == Kind.SPILL
-    zero, watched = 0 * res.a, Watched.near(problem, 0 * res.a, 0.0)
-    found = dispatch(problem, Limits.physical(problem), zero - spills, zero, watched)
-    span = f"the periods from {day.periods[0]}"
-    if found is None:
-        return ClearingError(
-            f"no dispatch of {span} meets the line, voltage, ramp and storage limits, even with "
-            f"all "
-            "load shed; check phase shifts, v_root and soc_initial_mwh"
-        )
-    surplus = -found[0].mw * spills
-    if surplus.sum(axis=1).max() <= 1e-6:
-        return ClearingError(f"the solvers failed on the least-cost dispatch of {span}")
-    t = int(np.argmax(surplus.sum(axis=1) > 1e-6))
-    j = int(np.argmax(surplus[t]))
-    where = "" if res.dso[j] == GRID else f" (in the feeder of {day.dsos[res.dso[j]].name})"
-    return ClearingError(
-        f"surplus in period {day.periods[t]}: must-run output and negative loads exceed what the "
-        f"load can take and the lines can carry by {surplus[t].sum() * mw_unit:.6g} MW{where}"
-    )
-
-
 def within_bands(least: LeastCost, low: Array, high: Array) -> LeastCost:
     """The same dispatch and prices, in the problem that has bands for its ramps and reserves."""
     problem, keep = least.problem.within(low, high)
@@ -164,6 +141,3 @@ def within_bands(least: LeastCost, low: Array, high: Array) -> LeastCost:
     mw = np.clip(least.point.mw[:, keep], res.lower, res.upper)
     point = replace(least.point, mw=mw, store_price=least.point.store_price[:stores])
     return replace(least, problem=problem, point=point)
-
-
-_set_shed_aside = set_shed_aside

@@ -84,6 +84,3 @@ def charge_for_movement(program: Program, moves: Mask) -> Program:
         upper=extended(upper, np.maximum(-program.lower[moves], 0.0)),
         matrix=Matrix.beside(program.matrix, -program.matrix.columns(moves)),
     )
-
-
-_charge_for_movement = charge_for_movement

@@ -290,3 +290,19 @@ def test_no_search_begins_after_the_time_limit_once_there_is_a_commitment(monkey
     found = traded(day, commitment_time_limit=1e-9)
     assert found.sessions[0].clearing.outcome.shed.any() and had_one == [False]
     assert "reached solver.commitment_time_limit" in found.warnings[0]
+
+
+@pytest.mark.parametrize("on", [None, OPEN], ids=["always on", "committable"])
+def test_a_unit_that_the_day_before_left_too_high_is_named_with_its_ramp(on):
+    slow = Thermal(ramp_down_mw=10, shutdown_mw=40, initial_mw=100, initial_hours=5)
+    with pytest.raises(ClearingError) as raised:
+        traded(pair([80, 80], dear=slow, on=on, least=40))
+    told = str(raised.value)
+    assert "by 10 MW. B cannot go below 90 MW" in told and "only 10 MW an hour" in told
+    assert "simulation.lookahead_hours" in told
+
+
+def test_a_minimum_that_a_ramp_cannot_reach_is_named():
+    slow = Thermal(ramp_up_mw=10, initial_mw=0)
+    with pytest.raises(ClearingError, match="B must make 40 MW in period T1, but can ramp up by"):
+        traded(pair([80, 80], dear=slow, least=[0, 40]))
