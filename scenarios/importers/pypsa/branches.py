@@ -1,11 +1,23 @@
 """PyPSA's lines and transformers."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from math import inf, isfinite, isnan, radians
 
+from market.problem.network import joined_by
 from market.records import BASE_MVA
 from scenarios.importers.draft import Draft
 from scenarios.importers.pypsa.elements import Element
+
+
+def grid_carriers(buses: Sequence[Element], branches: Sequence[Element]) -> dict[str, str]:
+    """By bus. To PyPSA, all that branches connect has the carrier of its first bus."""
+    names = [bus.name for bus in buses]
+    grids = joined_by(names, [(branch["bus0"], branch["bus1"]) for branch in branches])
+    first: dict[int, str] = {}
+    return {
+        bus.name: first.setdefault(grid, bus["carrier"])
+        for bus, grid in zip(buses, grids, strict=True)
+    }
 
 
 def add_branch(
@@ -38,8 +50,6 @@ def _impedance(branch: Element, carriers: Mapping[str, str]) -> float:
     if branch.peek("model") == "t" and (branch.peek("g") or branch.peek("b")):
         branch.use("r", "g", "b")
     branch.ignore("x", "r", "g", "b", "model", "num_parallel", "tap_side", "tap_position")
-    if carriers[branch["bus0"]] != carriers[branch["bus1"]]:
-        branch.note("Approximated", "branches between two carriers, by the carrier of bus0")
     part = "x" if carriers[branch["bus0"]] == "AC" else "r"
     if part == "r" and not branch.peek("r_pu_eff"):
         text = "r of 0 at buses whose carrier is not AC, where PyPSA shares flow by r: x stands in"

@@ -9,7 +9,7 @@ import numpy as np
 from market.records import Array
 from scenarios.importers.draft import Draft, SourceSolver
 from scenarios.importers.price_range import cover_offers
-from scenarios.importers.pypsa.branches import add_branch
+from scenarios.importers.pypsa.branches import add_branch, grid_carriers
 from scenarios.importers.pypsa.carriers import sort_by_carrier
 from scenarios.importers.pypsa.elements import Element, Inventory
 from scenarios.importers.pypsa.files import load, offline_pypsa
@@ -30,9 +30,10 @@ def add_network(path: Path, draft: Draft) -> None:
         timeline = Timeline(inventory.network, draft, any(map(ties_periods, inventory.placed())))
         demand: dict[str, Array] = defaultdict(lambda: np.zeros(len(inventory.network.snapshots)))
 
-        carriers = {bus.name: bus["carrier"] for bus in inventory["buses"]}
+        passive = [*inventory["lines"], *inventory["transformers"]]
+        carriers = grid_carriers(inventory["buses"], passive)
         lines = {line.name for line in inventory["lines"]}
-        for branch in (*inventory["lines"], *inventory["transformers"]):
+        for branch in passive:
             add_branch(branch, carriers, lines, draft)
         branches = {row["line"] for row in draft.tables["lines"]}
         for link in layout.links:

@@ -167,7 +167,9 @@ def _levels(reading: _Reading, level: float, timeline: Timeline) -> None:
         level += depth
     start = row["soc_initial_mwh"] = float(np.clip(level, row["soc_min_mwh"], row["soc_max_mwh"]))
     if start != level:
-        text = f"{initial} beyond the limits of the level, as the nearer one"
+        is_unit = element.table.kind == "storage units"
+        ends = "0 or p_nom times max_hours" if is_unit else "e_nom times e_min_pu or e_max_pu"
+        text = f"{initial} beyond {ends}, as the nearer of those"
         element.note("Approximated", text)
     if loss and start and not _is_cyclic(element):
         # PyPSA spares the initial level the first snapshot's loss, and the market does not.

@@ -48,3 +48,15 @@ def test_the_check_warns_of_a_difference_and_the_notes_name_its_cause(tmp_path, 
     assert "PyPSA 13,000.00, gridgame 4,000.00" in printed.out
     assert "differ by more than 0.1%" in printed.err and "import-notes.txt" in printed.err
     assert "e_sum_max of generators: cheap" in (out / "import-notes.txt").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("first", "second", "cost"), [("AC", "DC", 6_400), ("DC", "AC", 8_200)])
+def test_a_grid_has_the_carrier_of_its_first_bus(first, second, cost, imported, tmp_path):
+    """The full line carries a quarter of the flow by reactance, and half of it by resistance."""
+    n = pypsa.Network()
+    n.add("Bus", ["z", "a"], carrier=[first, second])
+    n.add("Line", ["weak", "strong"], bus0="a", bus1="z", x=[3, 1], r=1, s_nom=[10, 100])
+    n.add("Load", "town", bus="z", p_set=100)
+    n.add("Generator", ["dear", "cheap"], bus=["z", "a"], p_nom=100, marginal_cost=[100, 10])
+    n.export_to_netcdf(tmp_path / "network.nc")
+    assert imported(tmp_path / "network.nc").clear()[0] == approx(cost)
