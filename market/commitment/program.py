@@ -18,6 +18,7 @@ from market.solvers.program import Program
 
 Rows = tuple[Matrix, Array, Array]
 _LARGE = 1000  # choices of on or off
+_UNFELT = 2e-6  # HiGHS lets a MILP miss a row by 1e-6, so a smaller cut is added again for ever
 _FIRST_TANGENTS = np.linspace(0.0, 1.0, 5)
 
 
@@ -129,7 +130,7 @@ class CommitmentProgram:
             (Matrix.stack(*matrices), np.concatenate(lowers), np.concatenate(uppers))
         )
 
-    def tangents(self, x: Array, tolerance: float, least: float = 1e-7) -> Rows | None:
+    def tangents(self, x: Array, tolerance: float, least: float = _UNFELT) -> Rows | None:
         """Adds those that `x` calls for, unless its cost is within the tolerance of the truth."""
         error = ((self.exact(x) - x) * self.program.cost)[self.squares.square]
         which = np.flatnonzero(error > max(tolerance / (2 * len(error) + 1), least))
