@@ -191,9 +191,9 @@ def with_features(seed: int, day: MarketDay, rules: Rules) -> tuple[MarketDay, R
         make.store("lake", make.pick(*make.buses)),
         owner="F0",
         inflow_mw=make.series(0, 8) * make.chance(0.7),
-        standing_loss=make.pick(0.0, 0.02),
+        standing_loss=(loss := make.pick(0.0, 0.02)),
         end_value=(value := make.pick(0, 25) * money),
-        ends_free=bool(value),
+        ends_free=bool(value or loss),  # there may be no energy to make up for a loss
     )
     day = replace(
         day,

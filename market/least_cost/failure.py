@@ -23,8 +23,8 @@ def why_no_dispatch(
     if found is None:
         return (
             f"no dispatch of the periods from {day.periods[0]} meets the line, voltage, ramp and "
-            "storage limits, even with all load shed; check phase shifts, v_root and "
-            "soc_initial_mwh"
+            "storage limits, even with all load shed; check phase shifts, v_root, "
+            "soc_initial_mwh and standing_loss"
         )
     surplus = -found[0].mw * spills
     if surplus.sum(axis=1).max() <= 1e-6:

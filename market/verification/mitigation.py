@@ -39,7 +39,8 @@ def check_mitigation(
         offer, cost = own.marginal_cost(mw), true.marginal_cost(mw)
         due = np.where(test.replaced[:, g], cost, offer)
         wrong[:, g] = np.abs(final.marginal_cost(mw) - due).max(axis=0) + _resized(own, final)
-        excess = (np.minimum(offer, rules.offer_cap) - cost) * (high > low)
+        cap = np.where(mw < 0, min(rules.offer_cap, rules.price_cap), rules.offer_cap)
+        excess = (np.minimum(offer, cap) - cost) * (high > low)
         at_witness[:, g], highest[:, g] = excess[:2].max(axis=0), excess[2:].max(axis=0)
     audit.require(wrong, audit.price, "the mitigated offer of", units)
     impact = test.price_fall[:, None] - rules.impact_threshold

@@ -80,8 +80,16 @@ def test_every_feasible_awkward_market_clears(first):
     assert {seed: error for seed, (status, error, _) in endings.items() if status == "failed"} == {}
 
 
-def test_a_solver_that_breaks_down_does_not_pass_its_point_off_as_solved():
-    assert awkward.ending(13562)[0] != "failed"
+HARD_SEEDS = {
+    "a solver breaks down, and returns another point than it reports on": 13562,
+    "a commitment's tangents are too fine for the solver to feel": 393,
+    "an offer to consume above the cap is tested for mitigation": 811,
+}
+
+
+@pytest.mark.parametrize("seed", HARD_SEEDS.values(), ids=HARD_SEEDS)
+def test_a_market_with_a_rare_difficulty_clears(seed):
+    assert awkward.ending(seed, 0.2, features=seed % 2 == 1)[0] not in ("failed", "infeasible")
 
 
 def test_the_feasibility_check_tells_a_surplus_from_a_shortage():
