@@ -120,4 +120,4 @@ def test_a_line_of_no_size_carries_nothing_and_a_store_starts_within_its_limits(
     n.export_to_netcdf(tmp_path / "network.nc")
     case = imported(tmp_path / "network.nc")
     assert case.clear()[1].flow[:, -1] == approx([0, 0], abs=1e-9)
-    assert case.day.storage[0].soc_initial_mwh == 3 and "nearer one: tank" in case.notes
+    assert case.day.storage[0].soc_initial_mwh == 3 and "nearer of those: tank" in case.notes
