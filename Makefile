@@ -9,7 +9,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 run: $(VENV)/.run
 	$(BIN)/gridgame run
 
+# The tests start gridgame a hundred times, so its bytecode is written whatever the environment says.
 test: $(VENV)/.test
+	$(BIN)/python -m compileall -q sim agents market scenarios benchmarks
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8
 
 lint: $(VENV)/.test

@@ -18,7 +18,7 @@ KEYS = {"market.pricing": "lmp", "agents.behaviour": "equilibrium", "strategy.wi
 FIRST_DAY = "2025-01-01"
 
 
-def understated(day: str, folder: Path) -> float:
+def understated(folder: Path, day: str) -> float:
     """How far the reference's relative epsilon lies above the one that the run stored."""
     results, mixtures = sim.load_results(folder), dict[str, dict[sim.Offer, float]]()
     strategies, profits, expected, days = (

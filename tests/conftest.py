@@ -19,6 +19,14 @@ def shared_cases():
     return CASES
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _no_waiting_for_the_disk():
+    """It matters only when the power fails, and each run writes thirty files."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda _: None)
+        yield
+
+
 def pytest_collection_finish():
     """The libraries' million objects would be scanned again and again."""
     gc.freeze()

@@ -40,9 +40,6 @@ class _Box(NamedTuple):
     def sides(self) -> list[float]:
         return [(b - a) * w for a, b, w in zip(self.low, self.high, self.weights, strict=True)]
 
-    def holds(self, point: Point) -> bool:
-        return all(a <= at <= b for a, at, b in zip(self.low, point, self.high, strict=True))
-
 
 class Boxes:
     """`trials` is shared with the caller, who fills it when asked to `probe`."""
@@ -65,14 +62,20 @@ class Boxes:
             yield from probe([self.whole.low, self.whole.high])
             if not self._add(self.whole):
                 return
-        for point in self.trials.keys() - self._seen:
-            self._notice((box for box in self.hopes if box.holds(point)), point)
+        self._notice_new_trials()
         while splits := {box: self._halves(box) for box in self._hopeful(to_beat())[:at_once]}:
             yield from probe(
                 [p for lower, upper in splits.values() for p in (lower.high, upper.low)]
             )
             if not all(self._split(box, *halves) for box, halves in splits.items()):
                 return
+
+    def _notice_new_trials(self) -> None:
+        boxes, levers = list(self.hopes), len(self.whole.low)
+        low, high = np.reshape([box[:2] for box in boxes], (-1, 2, levers)).transpose(1, 0, 2)
+        for point in self.trials.keys() - self._seen:
+            holds = ((low <= point) & (point <= high)).all(axis=1)
+            self._notice((boxes[n] for n in holds.nonzero()[0]), point)
 
     def _hopeful(self, to_beat: float) -> list[_Box]:
         hopes = self.hopes

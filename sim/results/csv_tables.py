@@ -50,6 +50,8 @@ def write_table(
 
 def csv_lines(table: pd.DataFrame) -> str:
     """The rows without the header. This is several times quicker than pandas' own writer."""
+    if not len(table):
+        return ""
     rows = map(",".join, zip(*(_cells(column) for _, column in table.items()), strict=True))
     return "".join([(row or '""') + "\n" for row in rows])
 

@@ -32,7 +32,7 @@ def densely(day, rules, agent, count, rng):
         offer = HourlyOffer.of(dict(zip(units, levers, strict=True)))
         offered = with_offers(day, {agent: offer})
         try:
-            outcome = clear(offered, rules, SolverOptions(time_limit=1, prove=False)).outcome
+            outcome = clear(offered, rules, SolverOptions(time_limit=0.1, prove=False)).outcome
         except ClearingError:
             return
         tried.append((offer, levers))

@@ -62,15 +62,12 @@ def test_several_of_those_markets_are_short():
     assert sum(clear(d, Rules("lmp"), SolverOptions()).outcome.shed.any() for d in days) >= 4
 
 
-def test_the_nodal_relaxation():
-    """Most random markets need no relaxation, so only those that do are enumerated."""
-    checked = 0
-    for seed in range(320):
-        day, rules = random_market(seed, dso=seed % 2), replace(RULES[seed % 3], relaxation="nodal")
-        if max(clear(day, rules, SolverOptions(prove=False)).outcome.relaxation) == 2:
-            check_against_enumeration(day, rules)
-            checked += 1
-    assert checked >= 5
+@pytest.mark.parametrize("seed", (19, 80, 118, 173, 175, 189, 279))
+def test_the_nodal_relaxation(seed):
+    """Of the first 320 random markets, only these need it."""
+    day, rules = random_market(seed, dso=seed % 2), replace(RULES[seed % 3], relaxation="nodal")
+    assert max(clear(day, rules, SolverOptions(prove=False)).outcome.relaxation) == 2
+    check_against_enumeration(day, rules)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -95,27 +95,20 @@ def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch, capsys
     assert not (tmp_path / "out").exists()
 
 
-def test_the_workers_versions_are_the_ones_recorded(tmp_path, cluster, capsys):
-    assert (
-        gridgame(
-            "run", "triopoly", "--days", 2, "--scheduler", cluster[0], "--out", tmp_path / "out"
-        )
-        == 0
-    )
-    assert f"piqp 0.0.1 (here {version('piqp')})" in capsys.readouterr().err
-    assert load_results(tmp_path / "out").description["libraries"]["piqp"] == "0.0.1"
-
-
 def test_a_lost_scheduler_is_one_message_and_the_sweep_resumes(tmp_path, cluster):
     address, (scheduler, *_) = cluster
     command = ["sweep", "triopoly", "--days", 20, "--replications", 3, "--no-report", "--out"]
     lost = [*command, tmp_path / "lost"]
     process = start_python("-c", KILL_THE_SCHEDULER, scheduler.pid, *lost, "--scheduler", address)
-    _versions, error, advice = process.communicate(timeout=120)[1].splitlines()
+    versions, error, advice = process.communicate(timeout=120)[1].splitlines()
     assert process.returncode == 1
     assert error == f"Error: the connection to the Dask scheduler at {address} was lost"
     assert "--resume" in advice
-    assert load_results(tmp_path / "lost").description["status"] == "failed"
+    stopped = load_results(tmp_path / "lost").description
+    assert stopped["status"] == "failed"
+    # The workers' versions are the ones recorded.
+    assert f"piqp 0.0.1 (here {version('piqp')})" in versions
+    assert stopped["libraries"]["piqp"] == "0.0.1"
     assert gridgame(*lost, "--workers", 1, "--resume") == 0
     assert gridgame(*command, tmp_path / "whole", "--workers", 1) == 0
     assert all_tables(tmp_path / "lost") == all_tables(tmp_path / "whole")
