@@ -16,7 +16,7 @@ from market.records import Array
 from market.solvers.linear import run_warm
 from market.solvers.program import Solution
 
-_NEAR_LIMIT = 0.02  # of a line's rating
+_NEAR_LIMIT, _MAY_FILL = 0.02, 0.15  # of a line's rating
 _MOST_ROUNDS = 200  # of tangents and line limits
 _CLOSE = 1e-8  # how far below a quadratic cost its tangents may lie
 _NUDGE = 0.05  # $/MWh
@@ -40,6 +40,14 @@ def near_optimum(model: CommitmentProgram, start: Basis | None = None) -> highsp
     solver = simplex(replace(model.program, cost=cost), basis, fine=model.is_curved)
     _solve_within_limits(model, solver)
     return solver
+
+
+def start_for_others(model: CommitmentProgram) -> Basis:
+    """It also watches the lines that other offers may well fill, since each that is added later
+    costs another solve."""
+    solver = near_optimum(model)
+    add_rows(solver, model.watch(np.array(solver.getSolution().col_value), _MAY_FILL))
+    return Basis.of(model, solver.getBasis())
 
 
 def solve_relaxed(model: CommitmentProgram, start: Basis | None = None) -> Solution:

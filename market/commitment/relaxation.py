@@ -10,7 +10,7 @@ import numpy as np
 
 from market.commitment.basis import Basis
 from market.commitment.failure import failure
-from market.commitment.linear_program import Unsolved, near_optimum, solve_relaxed
+from market.commitment.linear_program import Unsolved, solve_relaxed, start_for_others
 from market.commitment.program import CommitmentProgram
 from market.commitment.solve import Commitment, Switches
 from market.least_cost.readout import nodal_outcome
@@ -125,7 +125,7 @@ def _start(
         days = (scale.day(as_committed(given.applied_to(day))) for day in near)
         model = _model([islands.like(day, island) for day in days], weights, rules)
         try:
-            basis = Basis.of(model, near_optimum(model).getBasis())
+            basis = start_for_others(model)
         except Unsolved:
             basis = None
         if len(_starts) >= _MOST_STARTS:
