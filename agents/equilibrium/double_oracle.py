@@ -81,7 +81,7 @@ class Mixing:
     def _targets(self) -> Plan[dict[str, float]]:
         """By agent, the gain in $ that may be left."""
         study, now = self.study, (yield from must_clear(self.mixtures, "quick"))
-        share = max(study.settings.relative_epsilon, study.luck)
+        share = max(study.settings.relative_epsilon, study.negligible)
         return {agent: share * study.stake(agent, now) for agent in study.spaces}
 
     def _worth_adding(self, agent: str, reply: Reply) -> list[AnyOffer]:

@@ -129,7 +129,8 @@ def _follow(
     best = yield from _where_play_ended(study, play)
     at_rest = play.status == "settled" and not study.hourly
     for attempt in range(1, REFUTATIONS + 1):
-        if best and (best.on_target or best.relative_epsilon <= study.luck or meter.spent >= limit):
+        is_close = best and (best.on_target or best.relative_epsilon <= study.negligible)
+        if is_close or (best and meter.spent >= limit):
             break
         for _ in range(study.settings.max_rounds):
             if at_rest or meter.spent >= limit or not (yield from mixing.round()):

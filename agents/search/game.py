@@ -21,6 +21,7 @@ from market.trading import Session, Trading, trade
 # Up to these sizes a clearing takes milliseconds, so a search's defaults can be finer.
 SMALL_NETWORK = 48  # periods times (1 + lines + feeder nodes)
 SMALL_FLEET = 30
+LARGE_FLEET = 1000  # choices of on or off
 
 
 @dataclass(frozen=True)
@@ -92,15 +93,24 @@ class Game:
         return is_small(self.days[0])
 
     @cached_property
+    def _undecided(self) -> int:
+        return sum(int(np.isnan(u.on).sum()) for u in self.days[0].units if u.on is not None)
+
+    @property
     def choices(self) -> int:
         """How many choices of on or off an integer commitment has to make."""
-        undecided = (np.isnan(unit.on).sum() for unit in self.days[0].units if unit.on is not None)
-        return int(sum(undecided)) if self.rules.commitment == "integer" else 0
+        return self._undecided if self.rules.commitment == "integer" else 0
 
     @property
     def has_luck(self) -> bool:
         """Whether profits depend on which commitment within its gap the solver happens to find."""
         return self.choices > EXACT_CHOICES
+
+    @property
+    def is_rugged(self) -> bool:
+        """Whether a fleet takes seconds to clear, and gives profits many small peaks."""
+        is_linear = self.rules.commitment == "linear"
+        return self.has_luck or (is_linear and self._undecided > LARGE_FLEET)
 
     @cached_property
     def sales(self) -> Sales:

@@ -14,7 +14,7 @@ from scipy.optimize import nnls
 from agents.search.best_offer import APART, Effort, answered, best_offer, landmarks, peaks
 from agents.search.boxes import FAILED, Trial
 from agents.search.brinks import brinks
-from agents.search.game import Payoff
+from agents.search.game import LARGE_FLEET, Payoff
 from agents.search.hourly import hourly_offers
 from agents.search.mixtures import Mixtures, combinations, likeliest, rivals_of
 from agents.search.plans import Plan, driven, together
@@ -25,7 +25,6 @@ from market.offers import AnyOffer, Offer, daily_part
 from market.records import Array
 
 SCREENED = 8  # offers on the screen, for each one that may be cleared
-LARGE_FLEET = 1000  # choices of on or off: with more, a full search ends after the relaxation
 
 Hints = Mapping[str, Sequence[AnyOffer]]
 

@@ -15,6 +15,7 @@ from market.offers import Offer
 
 LEAST_STAKE = 0.01  # of the operator's payment: gains are relative to this, or a larger profit
 NEAR_TARGET = 5  # times strategy.relative_epsilon
+RUGGED_EPSILON = 0.01
 PRECISION = 2e-5  # of the agent's profit, in a full search
 
 
@@ -55,16 +56,18 @@ class Study:
         return max(abs(payoff.profits[agent]), least, self.rounding)
 
     @property
-    def luck(self) -> float:
-        """The share of its stake below which an agent leaves a gain to the commitment's luck. Play
-        would otherwise chase such gains for ever. They are still searched for, and reported."""
-        settings = self.settings
-        has_luck = self.game.has_luck and not settings.epsilon_is_given
-        return NEAR_TARGET * settings.relative_epsilon * has_luck
+    def negligible(self) -> float:
+        """The share of its stake for which no agent moves in a rugged game. Play would otherwise
+        chase such gains for hours. They are still searched for, and reported."""
+        if not self.game.is_rugged or self.settings.epsilon_is_given:
+            return 0.0
+        target = self.settings.relative_epsilon
+        return max(target, min(NEAR_TARGET * target, RUGGED_EPSILON))
 
     def worth_moving(self, payoff: Payoff) -> dict[str, float]:
         """By agent, the gain in $ above which it changes its offer in best-response play."""
-        return {a: max(self.tolerance, self.luck * self.stake(a, payoff)) for a in self.spaces}
+        share = self.negligible
+        return {a: max(self.tolerance, share * self.stake(a, payoff)) for a in self.spaces}
 
     @property
     def rounding(self) -> float:
