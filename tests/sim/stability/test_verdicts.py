@@ -118,6 +118,18 @@ def test_play_leaves_a_small_gain_to_luck_but_reports_it(make_market, monkeypatc
     assert solution["relative_epsilon"] == pytest.approx(0.005, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("commitment", "target", "share"),
+    [("linear", 0.002, 0.01), ("linear", 0.01, 0.01), ("linear", 1e-4, 5e-4), ("none", 0.002, 0)],
+)
+def test_a_large_linear_fleet_is_played_to_one_per_cent(commitment, target, share, monkeypatch):
+    monkeypatch.setattr("agents.search.game.LARGE_FLEET", 100)
+    keys = {"market.commitment": commitment, "strategy.relative_epsilon": target}
+    scenario = load_scenario("thermal4", keys)
+    study = study_of(scenario, game_of(scenario, scenario.dates[0]), scenario.agents, 1e5)
+    assert study.negligible == pytest.approx(share)
+
+
 def test_a_sweep_calls_no_point_an_equilibrium_that_a_full_search_refutes():
     """Play is cut short after one round, in a game that has no pure equilibrium."""
     keys = {"search_budget": 4, "budget": 1, "max_rounds": 1, "mixing_budget": 0, "starts": 1}
