@@ -80,7 +80,7 @@ class Strategy(Section):
     budget: Annotated[Annotated[Count, Field(ge=1)] | None, MayBeUnset] = key(
         None,
         "Offers tried in iterated best response; by default 2000 for each agent in a small "
-        "market, 100 with a large fleet to commit, else 600",
+        "market, 100 with an inexact integer commitment, else 600",
     )
     play: Annotated[Literal["sequential", "simultaneous"], AnySpelling] = key(
         "sequential", "The order of best responses"
@@ -100,7 +100,7 @@ class Strategy(Section):
     mixing_budget: Annotated[Annotated[Count, Field(ge=0)] | None, MayBeUnset] = key(
         None,
         "Clearings in the search for mixtures; 0: none. By default 20,000 in a small market, "
-        "1,500 with a large fleet to commit, else 6,000",
+        "1,500 with an inexact integer commitment, else 6,000",
     )
     perturbation: Number = key(
         0.1, "The push given to an equilibrium, of each range; 0: none", "share", ge=0, le=0.5

@@ -20,10 +20,10 @@ def known_agents(scenario: Scenario, names: Iterable[str]) -> tuple[str, ...]:
 
 
 def study_of(scenario: Scenario, game: Game, players: Iterable[str], at_stake: float) -> Study:
-    """A small market clears quickly and exactly, so its defaults are finer. A rugged one takes
-    seconds for each offer, so play gets less."""
+    """A small market clears quickly and exactly, so its defaults are finer. An integer fleet
+    takes seconds for each offer, so play gets less."""
     play, mixing = (
-        (100, 1500) if game.is_rugged else (2000, 20_000) if game.is_small else (600, 6000)
+        (100, 1500) if game.has_luck else (2000, 20_000) if game.is_small else (600, 6000)
     )
     spaces = {
         agent: OfferSpace.of(agent, ranges_of(scenario.agent_settings(agent)), game.days)
