@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from io import TextIOWrapper
 from math import isnan
@@ -17,6 +17,7 @@ from rich.text import Text
 
 _UNLIMITED_WIDTH = 10_000
 _NOTE_SECONDS = 15
+_AGENTS_SHOWN = 12
 
 
 class _Console(Console):
@@ -76,6 +77,13 @@ def progress_bar(label: str, total: int | None, show: bool = True) -> Iterator[C
                 _errors.print(note)
 
         yield advance
+
+
+def foremost(sizes: Mapping[str, float]) -> list[str]:
+    """Of a few agents, all in their order. Of many, the largest, so that a table fits a screen."""
+    if len(sizes) <= _AGENTS_SHOWN + 1:
+        return list(sizes)
+    return sorted(sizes, key=lambda agent: -abs(sizes[agent]))[:_AGENTS_SHOWN]
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sim.commands import options
-from sim.console import console, number, print_table, warn
+from sim.console import console, foremost, number, print_table, warn
 from sim.libraries import import_pyomo_quickly
 from sim.money import in_currency, priced
 
@@ -132,11 +132,16 @@ def _print_agents(folder: Path) -> None:
 
     accounts = read_table(folder, "settlement")
     totals = accounts.groupby("agent", sort=False)[["revenue", "cost", "profit"]].sum()
-    rows = ((agent, *map(number, figures)) for agent, *figures in totals.itertuples())
+    is_firm = totals.index.isin(accounts["agent"][accounts["role"].isin(["genco", "dso"])])
+    firms = totals[is_firm]
+    shown = firms.loc[foremost(firms["profit"].to_dict())]
+    if len(rest := firms.drop(shown.index)):
+        shown.loc[f"({len(rest)} more firms)"] = rest.sum()
+    lines = (*shown.itertuples(), *totals[~is_firm].itertuples())
     print_table(
         _flagged(folder, "Settlement"),
         ("Agent", priced("Revenue $"), priced("Cost $"), priced("Profit $")),
-        rows,
+        ((agent, *map(number, figures)) for agent, *figures in lines),
     )
     if len(checks := read_table(folder, "deviation_checks")):
         best = checks.loc[checks.groupby("date")["gain"].idxmax()].tail(_DAYS_SHOWN)

@@ -10,7 +10,7 @@ from math import isnan
 from typing import TYPE_CHECKING, Any
 
 from sim.commands import options
-from sim.console import console, progress_bar
+from sim.console import console, foremost, progress_bar
 from sim.libraries import import_pyomo_quickly
 from sim.money import in_currency
 from sim.workers import WorkerError, open_pool
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from sim.stability import Analysis
 
 LEVERS = ["slope", "markup", "withhold"]
-_AGENTS_SHOWN = 12
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -113,11 +112,10 @@ def worth_showing(gains: Mapping[str, float], table: str) -> tuple[list[str], li
     """Of many agents, those who gain most, and a sentence that counts the others."""
     from sim.stability.verdicts import at_most
 
-    if len(gains) <= _AGENTS_SHOWN + 1:
-        return list(gains), []
-    ranked = sorted(gains, key=lambda agent: -gains[agent])
-    shown, rest = ranked[:_AGENTS_SHOWN], ranked[_AGENTS_SHOWN:]
-    found = f"gains of at most {at_most(gains[rest[0]])}" if gains[rest[0]] else "no gain"
+    shown = foremost(gains)
+    if not (rest := [gain for agent, gain in gains.items() if agent not in shown]):
+        return shown, []
+    found = f"gains of at most {at_most(max(rest))}" if max(rest) else "no gain"
     return shown, [f"The other {len(rest)} agents, with {found}, are in tables/{table}.csv."]
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sim.compare.display import CONDUCTS, signed
 from sim.compare.measures import measure_of
-from sim.console import console, number, print_table, warn
+from sim.console import console, foremost, number, print_table, warn
 from sim.money import priced
 from sim.recording.metrics import summarise
 from sim.results.equilibrium_days import (
@@ -115,7 +115,16 @@ def _rise(before: float, after: float, decimals: int = 2) -> tuple[str, str]:
 def print_conduct(conduct: Conduct) -> None:
     mark = f" ({conduct.mark})" if conduct.mark else ""
     print_table(f"What strategy adds{mark}", *conduct.figures())
-    print_table(f"Profit by agent{mark}", *conduct.firms())
+    header, firms = conduct.firms()
+    rows = {row[0]: row for row in firms}
+    shown = foremost(
+        {agent: after - before for agent, before, after in conduct.profits.itertuples()}
+    )
+    print_table(f"Profit by agent{mark}", header, [rows[agent] for agent in shown])
+    if len(rows) > len(shown):
+        console.print(
+            f"The other {len(rows) - len(shown)} agents are in tables/equilibrium_profits.csv."
+        )
     console.print(conduct.epsilons)
     for caution in conduct.cautions:
         warn(caution)

@@ -8,7 +8,7 @@ from typing import Any
 
 from sim.compare.comparison import Comparison
 from sim.compare.measures import MARKS, POLICY_FLAGS, display_order, measure_of
-from sim.console import console, number, print_table, warn
+from sim.console import console, foremost, number, print_table, warn
 from sim.money import in_currency, priced
 
 CONDUCTS = ("Truthful offers", "At equilibrium", "As drawn")
@@ -138,8 +138,22 @@ def print_comparison(comparison: Comparison) -> None:
         _print_tables(comparison)
 
 
+def _agent_of(metric: str) -> str:
+    return metric.partition(":")[2]
+
+
+def _minor_agents(comparison: Comparison) -> set[str]:
+    """Of many agents, those whose figures differ least between the policies."""
+    sizes = dict.fromkeys(filter(None, map(_agent_of, comparison.metrics["metric"])), 0.0)
+    for row in comparison.differences.itertuples():
+        if (agent := _agent_of(row.metric)) in sizes:
+            sizes[agent] = max(sizes[agent], abs(row.difference))  # which passes over NaN
+    return sizes.keys() - foremost(sizes)
+
+
 def _print_tables(comparison: Comparison) -> None:
-    table, base = entries(comparison), comparison.baseline
+    base, hidden = comparison.baseline, _minor_agents(comparison)
+    table = {m: row for m, row in entries(comparison).items() if _agent_of(m) not in hidden}
     key, names = short_names(comparison)
     others = [label for label in names if label != base]
     gaps = dict(zip(comparison.policies["policy"], comparison.policies["open_gap"], strict=True))
@@ -166,6 +180,8 @@ def _print_tables(comparison: Comparison) -> None:
         print_table(f"Differences from {base}" if others else base, header, rows)
     if len(others) > len(shown):
         console.print(f"{len(others) - len(shown)} more policies are left out: see the tables.")
+    if hidden:
+        console.print(f"{len(hidden)} more agents are left out: see the tables.")
     _print_side_by_side(comparison, shown)
     if replicated:
         console.print(
