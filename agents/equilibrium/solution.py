@@ -129,8 +129,7 @@ def _follow(
     best = yield from _where_play_ended(study, play)
     at_rest = play.status == "settled" and not study.hourly
     for attempt in range(1, REFUTATIONS + 1):
-        is_close = best and (best.on_target or best.relative_epsilon <= study.negligible)
-        if is_close or (best and meter.spent >= limit):
+        if best and (_is_close(study, best) or meter.spent >= limit):
             break
         for _ in range(study.settings.max_rounds):
             if at_rest or meter.spent >= limit or not (yield from mixing.round()):
@@ -151,6 +150,10 @@ def _follow(
     if best and same and same.solution and (same.solution.on_target or not best.on_target):
         return same
     return Ending(play.label, best)
+
+
+def _is_close(study: Study, solution: Solution) -> bool:
+    return solution.on_target or solution.relative_epsilon <= study.negligible
 
 
 def _where_play_ended(study: Study, play: Play) -> Plan[Solution | None]:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from agents.search.sales import Sales
+from market.commitment.program import LARGE_FLEET
 from market.commitment.solve import EXACT_CHOICES, Commitment
 from market.horizon import kept
 from market.offers import AnyOffer, with_offers
@@ -21,7 +22,6 @@ from market.trading import Session, Trading, trade
 # Up to these sizes a clearing takes milliseconds, so a search's defaults can be finer.
 SMALL_NETWORK = 48  # periods times (1 + lines + feeder nodes)
 SMALL_FLEET = 30
-LARGE_FLEET = 1000  # choices of on or off
 
 
 @dataclass(frozen=True)

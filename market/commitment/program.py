@@ -17,7 +17,7 @@ from market.solvers.matrix import Matrix
 from market.solvers.program import Program
 
 Rows = tuple[Matrix, Array, Array]
-_LARGE = 1000  # choices of on or off
+LARGE_FLEET = 1000  # choices of on or off; with more, the LP is close to the integer optimum
 _UNFELT = 2e-6  # HiGHS lets a MILP miss a row by 1e-6, so a smaller cut is added again for ever
 _FIRST_TANGENTS = np.linspace(0.0, 1.0, 5)
 
@@ -82,7 +82,7 @@ class CommitmentProgram:
 
     @property
     def is_large(self) -> bool:
-        return self.on.size > _LARGE
+        return self.on.size > LARGE_FLEET
 
     @property
     def is_curved(self) -> bool:

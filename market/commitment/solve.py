@@ -23,7 +23,6 @@ from market.settlement.costs import offered_total
 
 EXACT_CHOICES = 150  # of on or off: so few are decided exactly, whatever the gap asked for
 _EXACT = 1e-7
-_LARGE = 1000  # with more, the LP is close enough to the optimum to guide a search
 _HUGE = 8000  # with more, HiGHS can take minutes to find a commitment that sheds no load
 _LEAVES = 3  # then the best is improved, and HiGHS takes over
 _BY_CUTS = 0.001  # about how much of the gap its cuts close
@@ -137,7 +136,7 @@ def _island(
     best = search.at_margin() if model.on.size > _HUGE else Best()
     if progress and best.x is not None:
         progress(best.gap)
-    if model.on.size <= _LARGE:
+    if not model.is_large:
         best = Best(search.relaxation()[0])
     elif best.gap > gap and not (best.x is not None and search.late):
         best = _by_plants(search, best, days, weights, rules)

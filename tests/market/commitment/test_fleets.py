@@ -177,14 +177,14 @@ def test_the_search_for_large_fleets_brackets_the_optimum(seed, monkeypatch):
     day = replace(day, buses=(load,), units=(*day.units, *twins, curved), reserves=(spin,))
     least = traded(day).cost
     monkeypatch.setattr(solve, "EXACT_CHOICES", 0)
-    monkeypatch.setattr(solve, "_LARGE", 0)
+    monkeypatch.setattr("market.commitment.program.LARGE_FLEET", 0)
     found = traded(day, commitment_gap=0.004)
     assert found.bound <= least * (1 + 1e-7) <= found.cost * (1 + 2e-7) <= found.bound * 1.00402
 
 
 def test_at_its_time_limit_the_best_commitment_comes_with_its_gap(monkeypatch):
     monkeypatch.setattr(solve, "EXACT_CHOICES", 0)
-    monkeypatch.setattr(solve, "_LARGE", 0)
+    monkeypatch.setattr("market.commitment.program.LARGE_FLEET", 0)
     gaps, day = [], random_fleet(1, periods=24, size=8)
     options = SolverOptions(commitment_gap=0, commitment_time_limit=1e-6)
     found = trade([day], [1.0], Rules("lmp"), options, progress=gaps.append)
@@ -265,7 +265,8 @@ def test_a_load_at_a_units_minimum_is_priced_at_the_next_mw(pricing):
 def test_starting_at_the_margin_gives_a_commitment_and_a_true_bound(seed, monkeypatch):
     day = random_fleet(seed, periods=8, size=6)
     least = traded(day).cost
-    for name in ("EXACT_CHOICES", "_LARGE", "_HUGE"):
+    monkeypatch.setattr("market.commitment.program.LARGE_FLEET", 0)
+    for name in ("EXACT_CHOICES", "_HUGE"):
         monkeypatch.setattr(solve, name, 0)
     at_margin, found = Search.at_margin, []
     monkeypatch.setattr(Search, "at_margin", lambda s: found.append(at_margin(s)) or found[-1])
