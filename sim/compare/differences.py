@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from sim.compare.measures import MEASURES, OPTIONAL, POLICY_FLAGS, display_order, measure_of
+from sim.compare.measures import (
+    MEASURES,
+    OPTIONAL,
+    POLICY_FLAGS,
+    display_order,
+    kind_of,
+    measure_of,
+)
 from sim.compare.policies import Policy, Replication
 from sim.results.equilibrium_days import STANDARD_DEVIATIONS, EquilibriumDays
 
@@ -46,7 +53,7 @@ def metrics_in(*tables: pd.DataFrame) -> list[str]:
     names = {name for table in tables for name in table.dropna(axis=1, how="all")}
     in_use = {name for table in tables for name in table.columns[(table.abs() > NIL).any()]}
     names -= set(OPTIONAL) - in_use
-    return sorted((n for n in names if n.partition(":")[0] in MEASURES), key=display_order)
+    return sorted((n for n in names if kind_of(n) in MEASURES), key=display_order)
 
 
 def mean_interval(sample: pd.Series) -> tuple[float, float, float]:
@@ -144,7 +151,7 @@ def lacks_equilibrium(runs: Iterable[Replication], dates: set[str], metric: str)
 
 
 def _is_from_play(metric: str) -> bool:
-    return metric.partition(":")[0] not in _NOT_FROM_PLAY
+    return kind_of(metric) not in _NOT_FROM_PLAY
 
 
 class _Play:

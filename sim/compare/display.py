@@ -7,7 +7,7 @@ from math import isnan
 from typing import Any
 
 from sim.compare.comparison import Comparison
-from sim.compare.measures import MARKS, POLICY_FLAGS, display_order, measure_of
+from sim.compare.measures import MARKS, POLICY_FLAGS, agent_of, display_order, measure_of
 from sim.console import console, foremost, number, print_table, warn
 from sim.money import in_currency, priced
 
@@ -138,22 +138,18 @@ def print_comparison(comparison: Comparison) -> None:
         _print_tables(comparison)
 
 
-def _agent_of(metric: str) -> str:
-    return metric.partition(":")[2]
-
-
 def _minor_agents(comparison: Comparison) -> set[str]:
     """Of many agents, those whose figures differ least between the policies."""
-    sizes = dict.fromkeys(filter(None, map(_agent_of, comparison.metrics["metric"])), 0.0)
+    sizes = dict.fromkeys(filter(None, map(agent_of, comparison.metrics["metric"])), 0.0)
     for row in comparison.differences.itertuples():
-        if (agent := _agent_of(row.metric)) in sizes:
+        if (agent := agent_of(row.metric)) in sizes:
             sizes[agent] = max(sizes[agent], abs(row.difference))  # which passes over NaN
     return sizes.keys() - foremost(sizes)
 
 
 def _print_tables(comparison: Comparison) -> None:
     base, hidden = comparison.baseline, _minor_agents(comparison)
-    table = {m: row for m, row in entries(comparison).items() if _agent_of(m) not in hidden}
+    table = {m: row for m, row in entries(comparison).items() if agent_of(m) not in hidden}
     key, names = short_names(comparison)
     others = [label for label in names if label != base]
     gaps = dict(zip(comparison.policies["policy"], comparison.policies["open_gap"], strict=True))

@@ -165,15 +165,23 @@ DOUBTS = frozenset(
 )
 
 
+def kind_of(metric: str) -> str:
+    return metric.partition(":")[0]
+
+
+def agent_of(metric: str) -> str:
+    """Blank for a metric of the whole market."""
+    return metric.partition(":")[2]
+
+
 def measure_of(metric: str) -> Measure:
-    kind, _, agent = metric.partition(":")
+    kind, agent = kind_of(metric), agent_of(metric)
     measure = MEASURES.get(kind, Measure(kind, "", ""))
     return replace(measure, label=f"{measure.label}: {agent}") if agent else measure
 
 
 def display_order(metric: str) -> tuple[int, str]:
-    kind, _, agent = metric.partition(":")
-    return list(MEASURES).index(kind), agent
+    return list(MEASURES).index(kind_of(metric)), agent_of(metric)
 
 
 # Most scenarios have none of these. They are left out where they are zero throughout.

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from sim.compare.measures import MEASURES
+from sim.compare.measures import MEASURES, kind_of
 from sim.console import number
 from sim.money import priced, with_label
 from sim.recording.fleet_notes import commitment_of
@@ -86,7 +86,7 @@ def input_warnings(results: StoredResults) -> list[str]:
 
 
 def glossary(metrics: Iterable[str]) -> Table | None:
-    kinds = {metric.partition(":")[0] for metric in metrics}
+    kinds = set(map(kind_of, metrics))
     rows = ((measure.title, measure.meaning) for kind, measure in MEASURES.items() if kind in kinds)
     return table("What the figures mean", ("Figure", "Meaning"), rows, "lw", folded=True)
 
