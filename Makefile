@@ -12,7 +12,7 @@ run: $(VENV)/.run
 # The tests start gridgame a hundred times, so its bytecode is written whatever the environment says.
 test: $(VENV)/.test
 	$(BIN)/python -m compileall -q sim agents market scenarios benchmarks
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 8
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

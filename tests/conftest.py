@@ -8,6 +8,8 @@ from sim.libraries import ONE_THREAD
 
 # As the command line does, and before NumPy loads.
 os.environ.update(ONE_THREAD)
+# The tests already keep every core busy. Those that are about workers say how many they want.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
 

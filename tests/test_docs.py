@@ -97,6 +97,16 @@ def test_the_tutorial_gives_the_prices_that_it_names(tmp_path, monkeypatch):
     assert found == pytest.approx(named, abs=0.01)
 
 
+def test_the_import_guide_prints_what_it_shows(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    page = ROOT / "docs" / "own-data.md"
+    blocks = dict(reversed(re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)))
+    exec(blocks["python"], {})
+    main(commands(page)[0])
+    printed = " ".join("".join(capsys.readouterr()).split())
+    assert [line for line in blocks["text"].splitlines() if line not in printed] == ["..."]
+
+
 def test_the_studies_of_remedies_and_learners_run_when_cut_short(monkeypatch):
     keys = {"search_budget": 4, "budget": 1, "mixing_budget": 0, "starts": 1, "perturbation": 0}
     keys = {f"strategy.{key}": value for key, value in keys.items()}

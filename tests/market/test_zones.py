@@ -253,7 +253,6 @@ def in_pypsa(day, place):
     return network
 
 
-@pytest.mark.filterwarnings("ignore")
 def test_both_stages_are_those_of_pypsa():
     day = meshed(3)
     outcome = clear(day, Rules("zonal", transfer_share=0.5), SolverOptions()).outcome

@@ -7,7 +7,6 @@ from pytest import approx
 from sim.cli import main
 
 pypsa = pytest.importorskip("pypsa")
-pytestmark = pytest.mark.filterwarnings("ignore")
 OFF = {"committable": True, "up_time_before": 0}
 
 

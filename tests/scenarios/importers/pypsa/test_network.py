@@ -5,7 +5,6 @@ import pytest
 from scenarios import InputError
 
 pypsa = pytest.importorskip("pypsa")
-pytestmark = pytest.mark.filterwarnings("ignore")
 
 
 @pytest.fixture

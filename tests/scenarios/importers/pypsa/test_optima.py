@@ -6,7 +6,6 @@ import pytest
 from pytest import approx
 
 pypsa = pytest.importorskip("pypsa")
-pytestmark = pytest.mark.filterwarnings("ignore")
 
 
 def grid(rng, periods):
