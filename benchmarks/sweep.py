@@ -6,7 +6,6 @@ Every figure comes from the command line in a fresh process, start-up included, 
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -19,6 +18,12 @@ import pandas as pd
 from scenarios import load_scenario, write_scenario
 
 RUN_PY = Path(__file__).resolve().parents[1] / "run.py"
+# Linux counts a parent's memory in its child's peak, so a small process stands between them.
+LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 @dataclass(frozen=True)
@@ -33,13 +38,9 @@ def measure(*words: object, keep_in: Path | None = None) -> Measure:
         out = keep_in or Path(scratch)
         command = [sys.executable, str(RUN_PY), *map(str, words), "--no-report", f"--out={out}"]
         started = perf_counter()
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
+        peak = subprocess.check_output([sys.executable, "-S", "-c", LAUNCHER, *command])
         seconds = perf_counter() - started
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, command)
-        peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        peak_mb = int(peak) / (2**20 if sys.platform == "darwin" else 2**10)
         days = out / "tables" / "days.csv"  # a search has none
         return Measure(seconds, peak_mb, pd.read_csv(days) if days.exists() else pd.DataFrame())
 
