@@ -5,6 +5,7 @@ import gc
 import os
 import platform
 import sys
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
@@ -13,6 +14,9 @@ from types import ModuleType
 
 # The matrices are small, so more BLAS threads only fight with the other workers.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_SECONDS_BETWEEN_COLLECTIONS = 30
+_last_collected = time.monotonic()
 
 _RECORDED = (
     "gridgame",
@@ -71,6 +75,14 @@ def collect_garbage_rarely() -> None:
     once more at exit, takes a fifth of a short run."""
     gc.set_threshold(1_000_000, 20, 100)
     atexit.register(gc.freeze)
+
+
+def collect_garbage_if_due() -> None:
+    """Python counts objects, not bytes, so a search's few large arrays never prompt it."""
+    global _last_collected
+    if time.monotonic() - _last_collected >= _SECONDS_BETWEEN_COLLECTIONS:
+        gc.collect()
+        _last_collected = time.monotonic()
 
 
 def import_pyomo_quickly() -> None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
+from sim.libraries import collect_garbage_if_due
 from sim.model import MarketModel
 from sim.recording.columns import row_of
 from sim.results.store import Entry
@@ -14,6 +15,7 @@ Found = dict[str, list[dict[str, Any]]]  # rows, by table
 
 def play_day(model: MarketModel, pool: Pool | None = None) -> Entry:
     today, settings = model.today, model.case.settings.strategy
+    collect_garbage_if_due()
     model.step()
     found: Found = {}
     for every, check in ((settings.check_every, _deviations), (settings.assess_every, _assessment)):
