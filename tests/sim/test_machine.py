@@ -1,10 +1,13 @@
-"""gridgame as a process: its working directory, its streams and its threads."""
+"""gridgame as a process: its working directory, its streams, its threads and its memory."""
 
+import gc
 import subprocess
 import sys
+import weakref
 
 import pytest
 
+from sim import libraries, simulate
 from tests.running import ROOT, UNITS, one_bus, start_python
 
 SWEEP_FROM_PYTHON = """
@@ -70,3 +73,19 @@ def test_a_reader_that_stops_reading_costs_no_report(tmp_path):
 )
 def test_highs_gets_one_thread_unless_the_caller_has_started_more(script):
     finishes("-c", script)
+
+
+@pytest.mark.parametrize(("seconds", "freed"), [(0, True), (float("inf"), False)])
+def test_a_long_run_frees_cycles_between_days(monkeypatch, seconds, freed):
+    class Cycle:
+        def __init__(self):
+            self.itself = self
+
+    monkeypatch.setattr(libraries, "_SECONDS_BETWEEN_COLLECTIONS", seconds)
+    gc.disable()
+    try:
+        cycle = weakref.ref(Cycle())
+        simulate("three-bus-2")
+        assert (cycle() is None) == freed
+    finally:
+        gc.enable()
