@@ -1,6 +1,6 @@
 """The bundled year at equilibrium: its time, its memory, its epsilons, and a check of some days.
 
-python -m benchmarks.year --out results/year [--checked 20]
+python -m benchmarks.year --out results/year-benchmark [--checked 20]
 """
 
 import argparse

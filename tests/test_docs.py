@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+from collections import Counter
 
 import pytest
 
@@ -37,6 +38,12 @@ def test_flags_and_links_exist(page):
         target = page.parent / path if path else page
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
+
+
+def test_a_reader_can_follow_every_page_in_one_folder():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    folders = Counter(re.findall(r'(?:--out |out=")(results/[\w/-]+)', text))
+    assert [folder for folder, uses in folders.items() if uses > 1] == []
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/reports.md"])
