@@ -37,7 +37,7 @@ def backtest_page(results: StoredResults) -> Page:
     part = "held_out" if is_split else "all"
     judged = rows[rows["part"] == part] if is_split else rows
     own, days = summary[part], "the held-out days" if is_split else "all days"
-    cautions = [f"{text[:1].upper()}{text[1:]}." for text in summary["warnings"]]
+    cautions = [_sentence(text) for text in summary["warnings"]]
     if count := len(results.table("warnings", "date")):
         cautions.append(f"The run has {counted(count, 'warning')}: see tables/warnings.csv.")
     cautions += about.input_warnings(results)
@@ -197,3 +197,8 @@ def _fit_section(results: StoredResults, summary: Mapping[str, Any]) -> Section:
     caption = f"{method}fitted.toml runs the scenario with these values."
     values = table("Fitted values", ("Key", "Value", "From", "To"), rows, "l", caption)
     return Section("The fit", [values], _NO_EVIDENCE)
+
+
+def _sentence(warning: str) -> str:
+    names_a_file = ": " in warning and "." in warning.partition(": ")[0]
+    return f"{warning if names_a_file else warning[:1].upper() + warning[1:]}."

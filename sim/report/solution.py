@@ -77,7 +77,7 @@ def _mixture_charts(played: pd.DataFrame) -> Iterator[Figure]:
 
 
 def _profit_charts(tried: pd.DataFrame, profits: Mapping[str, float]) -> Iterator[Figure]:
-    caption = "Profit against the others' strategies. The offers played pay alike, and best."
+    caption = "Profit against the others' strategies. A point above the line is a gain left."
     for agent, own in list(tried.dropna().groupby("agent", sort=False))[:_AGENTS_DRAWN]:
         names = {lever: name for lever, (name, _) in LEVERS.items() if own[lever].nunique() > 1}
         if names:

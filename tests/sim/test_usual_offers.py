@@ -16,7 +16,7 @@ USUAL = {"policy.carbon_price": 25, "markups.peak.units": "gas", "markups.peak.l
 @pytest.fixture
 def town(tmp_path):
     """The example of the manual."""
-    folder = tmp_path / "town"
+    folder = tmp_path / "two-fuels"
     folder.mkdir()
     for table in re.search(r"```text\n(.*?)```", PAGE, re.DOTALL)[1].split("\n\n"):
         name, *rows = table.split()
@@ -32,7 +32,7 @@ def test_the_example_gives_the_figures_of_its_page(town, monkeypatch):
     monkeypatch.chdir(town.parent)
     for line in re.search(r"```sh\n(.*?)```", PAGE, re.DOTALL)[1].replace("\\\n", "").splitlines():
         assert main([*shlex.split(line)[1:], "--no-report"]) == 0
-    for name in ("costs", "usual"):
+    for name in ("carbon", "usual"):
         results = sim.load_results(f"results/{name}")
         found = [*results.prices.price, profits(results).South, *results.days.production_cost]
         assert f"| {name} | " + " | ".join(f"{value:,.0f}" for value in found) in PAGE

@@ -118,6 +118,7 @@ def test_scores_and_baselines_by_hand(valley, truth, saved):
     expected = {"mae": 2, "rmse": 5**0.5, "bias": -1, "correlation": truth.corr(observed)}
     assert summary["all"] == pytest.approx(expected | {"periods": 92, "missing": 4})
     assert "4 of 96 periods have no observation" in summary["warnings"][0]
+    assert summary["warnings"][0] in results.write_report().read_text("utf-8")
     assert summary["baselines"]["yesterday"]["all"]["mae"] == pytest.approx(
         observed.diff(24).abs().mean()
     )
