@@ -56,7 +56,7 @@ def study(
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--weeks", type=int, choices=range(1, 9), metavar="N", default=1)
+    parser.add_argument("--weeks", type=int, choices=range(1, 13), metavar="N", default=1)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--days", type=int, choices=range(1, 8), default=7, help="of each week")
     args = parser.parse_args()
