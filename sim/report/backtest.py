@@ -37,7 +37,7 @@ def backtest_page(results: StoredResults) -> Page:
     part = "held_out" if is_split else "all"
     judged = rows[rows["part"] == part] if is_split else rows
     own, days = summary[part], "the held-out days" if is_split else "all days"
-    cautions = [_sentence(text) for text in summary["warnings"]]
+    cautions = [_sentence(text, summary["observed"]["file"]) for text in summary["warnings"]]
     if count := len(results.table("warnings", "date")):
         cautions.append(f"The run has {counted(count, 'warning')}: see tables/warnings.csv.")
     cautions += about.input_warnings(results)
@@ -199,6 +199,6 @@ def _fit_section(results: StoredResults, summary: Mapping[str, Any]) -> Section:
     return Section("The fit", [values], _NO_EVIDENCE)
 
 
-def _sentence(warning: str) -> str:
-    names_a_file = ": " in warning and "." in warning.partition(": ")[0]
-    return f"{warning if names_a_file else warning[:1].upper() + warning[1:]}."
+def _sentence(warning: str, file: str) -> str:
+    """A warning that begins with the file's name keeps that name's spelling."""
+    return f"{warning}." if warning.startswith(file) else f"{warning[:1].upper()}{warning[1:]}."
