@@ -1,12 +1,13 @@
 """The workers of a Dask scheduler."""
 
+import asyncio
 import logging
 import os
 import pickle
 import threading
 import warnings
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from functools import cache
 from typing import Any
@@ -20,34 +21,51 @@ _FIRST_WORKER_SECONDS = 60
 
 
 class DaskPool(Pool):
-    """Dask itself runs the tasks of a lost worker again."""
+    """Dask itself runs the tasks of a lost worker again.
+
+    Tasks are sent and awaited on the client's own event loop. A call from another thread could
+    arrive just after Dask has cancelled the tasks of a lost scheduler, and then never return.
+    """
 
     is_serial = is_local = False
 
     def __init__(self, address: str) -> None:
         self._address = address
         self._versions: list[dict[str, str]] = []
-        self._lock = threading.Lock()
         with ExitStack() as stack:
             self._client = _connect(address, stack)
             self.size = max(2, len(self._client.nthreads()))  # more workers may be about to join
-            self._waiters = ThreadPoolExecutor(3 * self.size)  # keeps a task queued at each worker
+            self._slots = asyncio.Semaphore(3 * self.size)  # keeps a task queued at each worker
             self.submit(int).result()  # so that a job's first record names a worker's versions
             self._connection = stack.pop_all()
 
     def submit(self, function: Callable[..., T], *args: Any) -> Future[T]:
-        return self._waiters.submit(self._dispatch, pickle.dumps((function, args)))
+        future: Future[T] = Future()
+        self._client.loop.add_callback(self._settle, future, pickle.dumps((function, args)))
+        return future
 
     def libraries(self) -> dict[str, str]:
         return merged_versions(*self._versions)
 
-    def _dispatch(self, task: bytes) -> Any:
+    async def _settle(self, future: Future[Any], task: bytes) -> None:
+        async with self._slots:
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(await self._dispatch(task))
+                except Exception as error:
+                    future.set_exception(error)
+
+    async def _dispatch(self, task: bytes) -> Any:
+        lost = f"the connection to the Dask scheduler at {self._address} was lost"
+        if self._client.status != "running":
+            raise ClusterLostError(lost)
         try:
             remote = self._client.submit(_perform_on_cluster, task, pure=False)
-            result, error, versions = pickle.loads(remote.result())
+            result, error, versions = pickle.loads(await remote)
         except Exception as fault:  # the task's own exceptions come back as values
-            if self._client.status != "running" or "scheduler" in getattr(fault, "reason", ""):
-                lost = f"the connection to the Dask scheduler at {self._address} was lost"
+            # Results have a connection of their own, which may break before the client knows.
+            broken = isinstance(fault, OSError) or "scheduler" in getattr(fault, "reason", "")
+            if broken or self._client.status != "running":
                 raise ClusterLostError(lost) from None
             raise WorkerError(f"the cluster lost a task: {fault!r}") from fault
         self._note_versions(versions)
@@ -56,10 +74,9 @@ class DaskPool(Pool):
         return result
 
     def _note_versions(self, versions: dict[str, str]) -> None:
-        with self._lock:
-            if versions in self._versions:
-                return
-            self._versions.append(versions)
+        if versions in self._versions:
+            return
+        self._versions.append(versions)
         here = library_versions()
         if other := [
             f"{k} {v} (here {here.get(k)})" for k, v in versions.items() if v != here.get(k)
@@ -67,9 +84,7 @@ class DaskPool(Pool):
             warn(f"a worker has other versions, so ties may differ: {', '.join(other)}")
 
     def close(self) -> None:
-        self._waiters.shutdown(wait=False, cancel_futures=True)
         self._connection.close()
-        self._waiters.shutdown()
 
 
 def _connect(address: str, stack: ExitStack) -> Any:

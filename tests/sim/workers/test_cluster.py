@@ -8,6 +8,7 @@ import pytest
 
 from sim import load_results
 from sim.results.store import Store
+from sim.workers import ClusterLostError, open_pool
 from tests.running import ROOT, SHORT_SEARCH, all_tables, gridgame, one_bus, start_python
 
 KILL_THE_SCHEDULER = """
@@ -100,7 +101,11 @@ def test_a_lost_scheduler_is_one_message_and_the_sweep_resumes(tmp_path, cluster
     command = ["sweep", "triopoly", "--days", 20, "--replications", 3, "--no-report", "--out"]
     lost = [*command, tmp_path / "lost"]
     process = start_python("-c", KILL_THE_SCHEDULER, scheduler.pid, *lost, "--scheduler", address)
-    versions, error, advice = process.communicate(timeout=120)[1].splitlines()
+    with process:
+        try:
+            versions, error, advice = process.communicate(timeout=120)[1].splitlines()
+        finally:
+            process.kill()  # one that hangs would also fail whichever test collects it
     assert process.returncode == 1
     assert error == f"Error: the connection to the Dask scheduler at {address} was lost"
     assert "--resume" in advice
@@ -112,3 +117,40 @@ def test_a_lost_scheduler_is_one_message_and_the_sweep_resumes(tmp_path, cluster
     assert gridgame(*lost, "--workers", 1, "--resume") == 0
     assert gridgame(*command, tmp_path / "whole", "--workers", 1) == 0
     assert all_tables(tmp_path / "lost") == all_tables(tmp_path / "whole")
+
+
+@pytest.fixture
+def cluster_in_this_process():
+    distributed = pytest.importorskip("distributed")
+    loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, scheduler_kwargs={"dashboard": False}, **loopback
+    ) as cluster:
+        yield cluster
+
+
+def test_a_connection_that_breaks_while_a_result_is_fetched_is_a_lost_cluster(
+    cluster_in_this_process,
+):
+    with open_pool(scheduler=cluster_in_this_process.scheduler_address) as pool:
+        cluster_in_this_process.scheduler.handlers["gather"] = lambda comm, keys: comm.abort()
+        with pytest.raises(ClusterLostError):
+            pool.submit(int).result(timeout=60)
+
+
+def test_a_task_that_follows_the_loss_of_the_scheduler_does_not_wait_for_it(
+    cluster_in_this_process, monkeypatch
+):
+    cluster = cluster_in_this_process
+    monkeypatch.setattr("sim.workers.cluster._CONNECT_SECONDS", 600)
+
+    async def vanish():
+        cluster.scheduler.handlers["register-client"] = lambda comm, **_: comm.abort()
+        for stream in cluster.scheduler.client_comms.values():
+            stream.comm.abort()
+
+    with open_pool(scheduler=cluster.scheduler_address) as pool:
+        cluster.sync(vanish)
+        for _ in range(2):  # Dask cancels the first at most, and holds back the second
+            with pytest.raises(ClusterLostError):
+                pool.submit(int).result(timeout=60)
