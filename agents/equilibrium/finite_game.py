@@ -5,6 +5,7 @@ interpretation of the logistic quantal response equilibrium correspondence".
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -66,27 +67,27 @@ class _Game:
         self.owner = np.repeat(np.arange(len(self.sizes)), self.sizes)
         self.first = np.searchsorted(self.owner, self.owner)
         self.together = self.owner[:, None] == self.owner
+        self.own = [slice(*ends) for ends in pairwise(np.cumsum([0, *self.sizes]).tolist())]
 
     def split(self, values: Array) -> list[Array]:
-        return np.split(values, np.cumsum(self.sizes)[:-1])
+        return [values[own] for own in self.own]
 
     def values(self, probabilities: Array) -> tuple[Array, Array]:
         """Each choice's expected payoff, and how that moves with each rival's probability."""
-        mixtures, agents = self.split(probabilities), range(len(self.sizes))
+        mixtures = self.split(probabilities)
         values, slopes = np.zeros(len(probabilities)), np.zeros(self.together.shape)
-        for i in agents:
-            own = self.owner == i
+        for i, own in enumerate(self.own):
             values[own] = self._averaged(i, mixtures, [i])
-            for j in agents:
+            for j, rivals in enumerate(self.own):
                 if j != i and min(self.sizes[i], self.sizes[j]) > 1:
-                    slopes[np.ix_(own, self.owner == j)] = self._averaged(i, mixtures, [i, j])
+                    slopes[own, rivals] = self._averaged(i, mixtures, [i, j])
         return values, slopes
 
     def _averaged(self, agent: int, mixtures: list[Array], kept: list[int]) -> Array:
-        table = np.moveaxis(self.payoffs[agent], kept, range(len(kept)))
-        for other in reversed(range(len(mixtures))):
-            if other not in kept:
-                table = table @ mixtures[other]
+        others = [other for other in range(len(mixtures)) if other not in kept]
+        table = self.payoffs[agent].transpose(*kept, *others)
+        for other in reversed(others):
+            table = table @ mixtures[other]
         return table
 
     def logit_equations(self, point: Array, bias: Array) -> tuple[Array, Array]:
