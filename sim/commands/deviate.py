@@ -22,9 +22,7 @@ def register(subparsers: Any) -> None:
 
 
 def deviate(args: argparse.Namespace) -> None:
-    from sim.stability import find_deviations
-
-    stability.analyse(args, "deviate", find_deviations, _print_deviations)
+    stability.analyse(args, "deviate", _print_deviations)
 
 
 def _print_deviations(analysis: Analysis) -> None:

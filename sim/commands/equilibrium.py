@@ -23,9 +23,7 @@ def register(subparsers: Any) -> None:
 
 
 def equilibrium(args: argparse.Namespace) -> None:
-    from sim.stability import find_equilibrium
-
-    stability.analyse(args, "equilibrium", find_equilibrium, _print_offers)
+    stability.analyse(args, "equilibrium", _print_offers)
 
 
 def _print_offers(analysis: Analysis) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import date
 from math import isnan
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from sim.commands import options
 from sim.console import console, foremost, progress_bar
@@ -39,15 +39,16 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def analyse(
     args: argparse.Namespace,
-    kind: str,
-    find: Callable[..., Analysis],
+    kind: Literal["deviate", "equilibrium"],
     print_findings: Callable[[Analysis], None],
 ) -> None:
     import_pyomo_quickly()
     from agents.search.game import is_small
     from sim.results.ownership import CHECKPOINT
     from sim.search.study import known_agents
+    from sim.stability import find_deviations, find_equilibrium
 
+    find = find_deviations if kind == "deviate" else find_equilibrium
     day, scenario = _day_and_scenario(args)
     agents = known_agents(scenario, args.agent or scenario.agents)
     # Starting workers takes longer than a small game does.
@@ -55,7 +56,7 @@ def analyse(
     task: dict[str, Any] = {"agents": ", ".join(agents)} | ({"prove": True} if args.prove else {})
     if day != scenario.dates[0]:
         task["day"] = day.isoformat()
-    given = {}
+    given: dict[str, Any] = {}
     if getattr(args, "offers", None):
         given["offers"] = options.offers_from(args, scenario, [day])
         task["offers"] = options.digest(given["offers"])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from sim.commands import options
 from sim.console import fail, warn
+from sim.libraries import import_pyomo_quickly
 
 if TYPE_CHECKING:
     from sim.execution.sweeps import SweepPlan
@@ -55,6 +56,7 @@ def register(subparsers: Any) -> None:
 def sweep(args: argparse.Namespace) -> int:
     with options.pool_from(args) as pool:
         pool.warm_up("sim.model")
+        import_pyomo_quickly()
         from market.outcome import ClearingError
         from sim.execution.sweeps import sweep_into
 

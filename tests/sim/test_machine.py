@@ -31,6 +31,13 @@ own.minimize(own.addVariable(1, 2))
 assert sim.simulate("three-bus-2").days.operator_payment.round().item() == 1640
 """
 
+WHAT_A_COMMAND_LOADS = """
+import sys
+from sim.cli import main
+main([*sys.argv[1:], "no-such-scenario", "--workers", "1"])
+assert "pyomo.core" in sys.modules and "scipy.stats" not in sys.modules
+"""
+
 
 def finishes(*words, **options):
     process = start_python(*words, **options)
@@ -47,6 +54,11 @@ def test_nothing_in_the_working_directory_is_imported(tmp_path, caller):
     command = [ROOT / "run.py", "sweep", ".", "--replications", 2, "--workers", 2, "--no-report"]
     finishes(*(command if caller == "command" else [tmp_path / "study.py"]), cwd=case)
     assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("command", ["deviate", "sweep"])
+def test_a_command_does_not_wait_for_the_statistics_that_pyomo_would_load(tmp_path, command):
+    finishes("-c", WHAT_A_COMMAND_LOADS, command, cwd=tmp_path)
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
