@@ -128,9 +128,9 @@ def _follow(
     mixing = Mixing(study, play.label, play.offers, _worth_a_look(play, list(known.values())))
     best = yield from _where_play_ended(study, play)
     at_rest = play.status == "settled" and not study.hourly
-    for attempt in range(1, REFUTATIONS + 1):
-        if best and (_is_close(study, best) or meter.spent >= limit):
-            break
+    # Once mixing has begun, its mixtures are checked even if a refutation used up the budget.
+    stays = best and (_is_close(study, best) or meter.spent >= limit)
+    for attempt in () if stays else range(1, REFUTATIONS + 1):
         for _ in range(study.settings.max_rounds):
             if at_rest or meter.spent >= limit or not (yield from mixing.round()):
                 break

@@ -5,6 +5,9 @@ import numpy as np
 import pytest
 
 import sim
+from agents.equilibrium.double_oracle import Mixing
+from agents.search.plans import Meter
+from benchmarks.recall_markets import market
 from sim import Offer, find_deviations, find_equilibrium, load_results, load_scenario
 from sim.cli import main
 from sim.stability import game_of
@@ -115,6 +118,22 @@ def test_different_equilibria_give_a_range_that_a_sweep_respects(make_market):
     flags = comparison.differences.query("metric == 'strategic_consumer_cost'")["flags"]
     assert ["within_range" in text for text in flags] == [True, False]
     assert "several equilibria" in " ".join(comparison.notes.message)
+
+
+def test_mixtures_are_checked_when_a_refutation_has_used_up_the_budget(tmp_path, monkeypatch):
+    def is_refuted(mixing, label):
+        monkeypatch.setattr(Meter, "spent", np.inf)
+        yield []
+        return True
+
+    monkeypatch.setattr(Mixing, "is_refuted", is_refuted)
+    keys = {"starts": 1, "search_budget": 18, "relative_epsilon": 0.01}
+    scenario = market("quadratic", 5, tmp_path).scenario
+    scenario = scenario.with_overrides({f"strategy.{key}": value for key, value in keys.items()})
+    summary = find_equilibrium(scenario).summary
+    assert Meter.spent == np.inf
+    assert (summary["status"], summary["solution"]["kind"]) == ("cycle", "mixed")
+    assert summary["solution"]["relative_epsilon"] < 0.01
 
 
 def test_a_sweep_quotes_no_outcome_where_there_is_no_equilibrium():
